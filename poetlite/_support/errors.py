@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import errno
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 RESUME = "Finished work is kept: run the same command again to go on"
 
@@ -14,6 +15,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input is sound, but the work cannot go on. The message says what to do."""
+
+
+@contextlib.contextmanager
+def prefixed(place: str | Path) -> Iterator[None]:
+    """Put the place of the input, such as a file and its line, in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 @contextlib.contextmanager

@@ -24,12 +24,12 @@ from poetlite.pipeline.config.catalogue import Catalogue
 from poetlite.pipeline.config.catalogue_planet import KnownPlanet, known_planets
 from poetlite.pipeline.config.draft import Draft
 from poetlite.pipeline.config.events import load_config
-from poetlite.pipeline.config.ini import parse_ini, parse_override
+from poetlite.pipeline.config.ini import parse_override
 from poetlite.pipeline.config.poet import SUFFIXES, convert_poet
 from poetlite.pipeline.config.sections import check_sections, kind_of, read_section, unknown_key
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
-from poetlite.settings.config import SECTIONS
+from poetlite.settings.config import HEADINGS, SECTIONS
 from poetlite.settings.event import DataSettings
 from poetlite.settings.planet import Planet
 from poetlite.settings.schema import checked, rules
@@ -191,8 +191,7 @@ def _name_data(paths: list[Path], draft: Draft) -> None:
 
 
 def _check_keys(draft: Draft) -> None:
-    ini = parse_ini(draft.text(), draft.folder / "the new config")
-    check_sections(ini, [*(kind.section for kind in SECTIONS), "parameters"])
+    check_sections(draft.as_ini(), HEADINGS)
     kinds = {kind.section: kind for kind in SECTIONS}
     for heading, keys in draft.values.items():
         for key in keys:
@@ -202,7 +201,7 @@ def _check_keys(draft: Draft) -> None:
 
 def _read(draft: Draft) -> Frames | LightCurve:
     """Read the data through the config's own text, so that what is reported is what will run."""
-    settings = read_section(parse_ini(draft.text(), draft.folder / "the new config"), DataSettings)
+    settings = read_section(draft.as_ini(), DataSettings)
     if settings.lightcurve:
         columns = checked(DataSettings, "columns", _columns(settings, draft))
         settings = replace(settings, columns=columns)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from poetlite._support.errors import InputError, suggest
+from poetlite._support.errors import InputError, prefixed, suggest
 from poetlite._support.text import read_text
 from poetlite.settings.values import RightAscension, convert
 
@@ -61,14 +61,12 @@ class Manifest:
 def read_manifest(path: Path) -> Manifest:
     """Read and check a manifest."""
     text = read_text(path)
-    try:
+    with prefixed(path):
         given = _parsed(text)
         only_files = given.get("files") and given.keys() <= {"files", "target"}
         needed = () if only_files else ("channel", "ra", "dec", "aors")
         defaults = {"target": path.stem, "folder": f"frames/{path.stem}"}
         return Manifest(path=path, **_checked(defaults | given, _KEYS, needed))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -87,10 +85,8 @@ def _checked(
     for name, value in given.items():
         if name not in keys:
             raise InputError(f"unknown key '{name}'. {suggest(name, keys)}")
-        try:
+        with prefixed(name):
             values[name] = keys[name](value)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     if missing := [name for name in needed if name not in values]:
         raise InputError(f"add a value for {', '.join(missing)}.")
     return values

@@ -32,6 +32,8 @@ SECTIONS: tuple[type[Section], ...] = (
     InjectSettings,
     JointSettings,
 )
+# Every section that a config may have, in the order in which a new one is written.
+HEADINGS = (*(kind.section for kind in SECTIONS), "parameters")
 
 
 @dataclass(frozen=True, kw_only=True)

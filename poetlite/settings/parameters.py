@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from poetlite._support.errors import InputError, suggest
+from poetlite._support.errors import InputError, prefixed, suggest
 from poetlite._support.text import plain, shorten, unquote
 from poetlite.settings.analysis import ParameterSetting
 from poetlite.settings.schema import Keys, check_size
@@ -25,10 +25,8 @@ def as_parameters(given: Keys | None) -> dict[str, ParameterSetting]:
         raise InputError('parameters must be a dictionary, such as {"depth": "2000 ppm, min=0"}.')
     settings = {}
     for name, value in (given or {}).items():
-        try:
+        with prefixed(f"[parameters] {name}"):
             settings[str(name)] = _as_parameter(value)
-        except InputError as error:
-            raise InputError(f"[parameters] {name}: {error}") from None
     return settings
 
 

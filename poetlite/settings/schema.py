@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 from poetlite._support.components import Component, Reference
 from poetlite._support.display import Displayed
-from poetlite._support.errors import InputError, suggest
+from poetlite._support.errors import InputError, prefixed, suggest
 from poetlite._support.text import shorten, unquote
 from poetlite.settings.values import convert, split_list
 
@@ -174,14 +174,12 @@ def _rules(kind: Any) -> dict[str, tuple[Any, Rule]]:
 def checked(kind: type[Section], name: str, value: Any) -> Any:
     """The value of one key, in its declared type and within its limits."""
     annotation, rule = rules(kind)[name]
-    try:
+    with prefixed(f"[{kind.section}] {name}"):
         if rule.own_components:
             return rule.apply(
                 _components(value) if typing.get_origin(annotation) is tuple else _component(value)
             )
         return rule.apply(convert(value, annotation, rule.unit))
-    except InputError as error:
-        raise InputError(f"[{kind.section}] {name}: {error}") from None
 
 
 def _component(value: Any) -> str | Component:

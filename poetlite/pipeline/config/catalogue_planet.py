@@ -27,7 +27,7 @@ from typing import NamedTuple
 from astropy import constants
 from astropy.time import Time
 
-from poetlite._support.errors import InputError
+from poetlite._support.errors import InputError, prefixed
 from poetlite._support.text import number, shorten
 from poetlite.likelihood.ephemeris import Event, events
 from poetlite.models.elements import DENSITY_UNIT
@@ -132,11 +132,9 @@ def known_planet(row: Mapping[str, str], with_density: bool = True) -> KnownPlan
         )
     if row.get("tran_flag") == "0":
         reader.note("This planet is not known to transit.")
-    try:
+    with prefixed(f"The catalogue's row for {reader.name} is not usable"):
         planet = Planet(**values)  # type: ignore[arg-type]
         star = Star(**of_star)  # type: ignore[arg-type]
-    except InputError as error:
-        raise InputError(f"The catalogue's row for {reader.name} is not usable: {error}") from None
     return KnownPlanet(
         name=reader.name,
         host=shorten(row.get("hostname") or reader.name),
@@ -187,10 +185,8 @@ class _Reader:
         text = self.row.get(column, "")
         if text.lower() in ("", "null", "nan"):
             return None
-        try:
+        with prefixed(f"The catalogue's {column} for {self.name}"):
             return number(text)
-        except InputError as error:
-            raise InputError(f"The catalogue's {column} for {self.name}: {error}") from None
 
     def value(self, column: str) -> float | None:
         """A measured value. A limit is not one."""

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from poetlite._support.errors import InputError
 from poetlite._support.text import shorten
+from poetlite.pipeline.config.ini import Ini, parse_ini
 from poetlite.pipeline.config.sections import kind_of
-from poetlite.settings.config import SECTIONS
-
-_ORDER = (*(kind.section for kind in SECTIONS), "parameters")
+from poetlite.settings.config import HEADINGS
 
 
 @dataclass
@@ -64,9 +63,13 @@ class Draft:
         text = f"./{text}" if text.startswith("~") or text.lower() == "none" else text
         return text if all(char.isalnum() or char in "/\\._-+" for char in text) else f'"{text}"'
 
+    def as_ini(self) -> Ini:
+        """The draft as a run will read it, once it is written."""
+        return parse_ini(self.text(), self.folder / "the new config")
+
     def text(self, heading: Iterable[str] = ()) -> str:
         blocks = [[_comment(line) for line in heading]]
-        known = (name for kind in _ORDER for name in self.values if kind_of(name) == kind)
+        known = (name for kind in HEADINGS for name in self.values if kind_of(name) == kind)
         for section in dict.fromkeys([*known, *self.values]):
             lines = [f"[{section}]"]
             for key, value in self.values[section].items():

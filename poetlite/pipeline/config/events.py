@@ -1,13 +1,17 @@
-"""An event's config file as a `Config`."""
+"""Reading an event's config file into a `Config`, which holds the checked settings of one run.
+
+Each section is read by `sections`. Here the defaults that depend on the file's place are filled in.
+A config with `[joint]` names other configs, one for each visit, and those are read too.
+"""
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from poetlite._support.components import Component
-from poetlite._support.errors import InputError
+from poetlite._support.errors import InputError, prefixed
 from poetlite._support.shipped import is_installed, locate
 from poetlite._support.text import unquote
 from poetlite.irac.holdings import DATA_VARIABLE, data_folder
@@ -20,7 +24,7 @@ from poetlite.pipeline.config.sections import (
     read_section,
 )
 from poetlite.settings.analysis import FitSettings, ParameterSetting
-from poetlite.settings.config import SECTIONS, Config, folder_name
+from poetlite.settings.config import HEADINGS, SECTIONS, Config, folder_name
 from poetlite.settings.event import DataSettings, EventSettings
 from poetlite.settings.planet import Planet
 from poetlite.settings.schema import checked, rules
@@ -69,12 +73,15 @@ def load_config(
     changes = [overrides] if isinstance(overrides, str) else list(overrides)
     found = locate(Path(path), "pipeline_configs")
     shipped = not os.path.isfile(os.path.expanduser(path)) or is_installed(found)
-    if "joint" not in read_ini(found).sections:
-        return build_config(read_ini(found, changes), shipped)
-    # What a joint config cannot hold is meant for each of its visits.
-    own = [text for text in changes if parse_override(text)[0] in _JOINT_SECTIONS]
-    for_visits = [parse_override(text) for text in changes if text not in own]
-    return build_config(read_ini(found, own), shipped, for_visits)
+    ini, for_visits = read_ini(found), []
+    has_visits = "joint" in ini.sections
+    for section, entry in map(parse_override, changes):
+        # What a joint config cannot hold is meant for each of its visits.
+        if has_visits and section not in _JOINT_SECTIONS:
+            for_visits.append((section, entry))
+        else:
+            ini.set(section, entry)
+    return build_config(ini, shipped, for_visits)
 
 
 def _holds_object(value: Any) -> bool:
@@ -104,7 +111,7 @@ def build_config(
 
     In a joint fit, each visit's own config overrules `visit_defaults`, and `visit_changes` it.
     """
-    check_sections(ini, [*(kind.section for kind in SECTIONS), "parameters"])
+    check_sections(ini, HEADINGS)
     variables = _variables(ini, [*visit_defaults, *visit_changes])
     parts: dict[str, Any] = {
         kind.section: read_section(ini, kind, variables, SECTIONS)
@@ -125,10 +132,8 @@ def build_config(
     elif "data" in parts:
         parts["data"] = _with_manifest(parts["data"], ini)
     parts["parameters"] = _named(read_parameters(ini), parts.get("visits", {}))
-    try:
+    with prefixed(ini.path):
         return Config(path=ini.path.absolute(), **parts)
-    except InputError as error:
-        raise InputError(f"{ini.path}: {error}") from None
 
 
 def _variables(ini: Ini, for_visits: _Entries) -> dict[str, str]:
@@ -137,11 +142,11 @@ def _variables(ini: Ini, for_visits: _Entries) -> dict[str, str]:
     for section, change in for_visits:
         if (section, change.key.lower()) == ("data", "folder"):
             entry = change  # A joint config has no [data], but its paths may use the variable.
-    try:
-        given = entry and checked(DataSettings, "folder", entry.value)
-        folder = full_path(str(given), entry.folder) if entry and given else None
-    except InputError as error:
-        raise InputError(f"{entry.place if entry else ini.path}: {error}") from None
+    folder = None
+    if entry:
+        with prefixed(entry.place):
+            if given := checked(DataSettings, "folder", entry.value):
+                folder = full_path(str(given), entry.folder)
     if folder or os.environ.get(DATA_VARIABLE) or os.path.isdir("data"):
         return {**os.environ, DATA_VARIABLE: str(data_folder(folder))}
     return dict(os.environ)
@@ -161,10 +166,8 @@ def _with_manifest(data: DataSettings, ini: Ini) -> DataSettings:
     if data.manifest is None or os.path.isfile(data.manifest):
         return data
     entry = ini.sections["data"]["manifest"]
-    try:
+    with prefixed(f"{entry.place}: [data] manifest"):
         return dataclasses.replace(data, manifest=locate(unquote(entry.value), "data_manifests"))
-    except InputError as error:
-        raise InputError(f"{entry.place}: [data] manifest: {error}") from None
 
 
 def _visits(
@@ -194,7 +197,7 @@ def _visits(
             # The rest of the star is borrowed by the fit, which knows each visit's band.
             for key, entry in with_star.sections["star"].items():
                 if key.removesuffix("_err") in _SIZE_KEYS:
-                    visit.section("star", entry.place)[key] = entry
+                    visit.set("star", entry)
         config = build_config(_under(ini, visit, changes), shipped=False)
         if folder_name(config.event.name).lower() in (folder_name(n).lower() for n in visits):
             raise InputError(
@@ -209,11 +212,11 @@ def _under(joint: Ini, visit: Ini, changes: _Entries) -> Ini:
     if _BAND_KEYS & joint.sections.get("star", {}).keys():
         for key in _BAND_KEYS:
             visit.sections.get("star", {}).pop(key, None)
-    for name in joint.sections:
+    for name, entries in joint.sections.items():
         if kind_of(name) in _GIVEN_TO_VISITS:
-            _add(visit, name, joint)
+            visit.section(name, joint.places[name]).update(entries)
     for section, entry in changes:
-        visit.section(section, entry.place)[entry.key.lower()] = entry
+        visit.set(section, entry)
     return visit
 
 
@@ -232,19 +235,17 @@ def _borrow_planets(visit: Ini, source: Ini) -> None:
         visit.section(section, source.places[section]).update(borrowed)
 
 
-def _add(ini: Ini, section: str, source: Ini) -> None:
-    ini.section(section, source.places[section]).update(source.sections[section])
-
-
 def _named(
-    parameters: Mapping[str, ParameterSetting], visits: Iterable[str]
+    parameters: Mapping[str, ParameterSetting], visits: Collection[str]
 ) -> dict[str, ParameterSetting]:
     """Names in lower case, but for a visit's, which is spelt as in its own config."""
-    spellings = {name.lower(): name for name in visits}
 
-    def usual(name: str) -> str:
-        visit, dot, parameter = name.lower().rpartition(".")
-        return spellings.get(visit, visit) + dot + parameter
+    def usual(typed: str) -> str:
+        name = typed.lower()
+        for visit in sorted(visits, key=len, reverse=True):
+            if name.startswith(f"{visit.lower()}."):
+                return visit + name.removeprefix(visit.lower())
+        return name
 
     return {
         usual(name): dataclasses.replace(line, same_as=line.same_as and usual(line.same_as))

@@ -39,13 +39,16 @@ class Ini:
         self.places.setdefault(name, place)
         return self.sections.setdefault(name, {})
 
+    def set(self, section: str, entry: Entry) -> None:
+        """Give a key its value, in place of any that it has."""
+        self.section(section, entry.place)[entry.key.lower()] = entry
+
 
 def read_ini(path: Path | str, overrides: Iterable[str] = ()) -> Ini:
     """Read a file, then apply each `SECTION.KEY=VALUE`."""
     ini = parse_ini(read_text(Path(path)), Path(path))
     for text in overrides:
-        section, entry = parse_override(text)
-        ini.section(section, entry.place)[entry.key.lower()] = entry
+        ini.set(*parse_override(text))
     return ini
 
 

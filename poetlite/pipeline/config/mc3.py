@@ -1,4 +1,8 @@
-"""An mc3 user's `[MCMC]` file, with the parameter and data files that it names."""
+"""Reading the settings of mc3, the sampler of Cubillos et al. (2017), for `poetlite sample`.
+
+Its `[MCMC]` file, with the parameter and data files that it names, becomes a `SampleJob`. The keys
+of both versions 2 and 3 are read, and no value is evaluated as Python.
+"""
 
 import dataclasses
 import math
@@ -11,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from poetlite._support.arrays import Floats
-from poetlite._support.errors import InputError, suggest
+from poetlite._support.errors import InputError, prefixed, suggest
 from poetlite._support.text import number, plain, read_text, shorten, unquote
 from poetlite.inference.parameters import LogUniform, Normal, Parameter
 from poetlite.pipeline.config.ini import Entry, Ini
@@ -75,10 +79,8 @@ class _Keys:
         if key not in self.entries:
             raise InputError(f"{self.path}: [MCMC] needs the key {key}.")
         entry = self.entries[key]
-        try:
+        with prefixed(f"{entry.place}: [MCMC] {entry.key}"):
             return convert(entry)
-        except InputError as error:
-            raise InputError(f"{entry.place}: [MCMC] {entry.key}: {error}") from None
 
     def get(self, key: str, convert: Callable[[Entry], Value], default: Value) -> Value:
         return self.need(key, convert) if key in self.entries else default
@@ -240,15 +242,13 @@ def _parameter_columns(entry: Entry) -> Floats:
         return _numbers(entry.value)[None]
     path, rows = _file(entry.value, entry), list[Floats]()
     for place, line in enumerate(read_text(path).split("\n"), start=1):
-        try:
+        with prefixed(f"{path}, line {place}"):
             row = _numbers(line.partition("#")[0].strip())
             if row.size and row.size not in ((rows[0].size,) if rows else (1, 3, 4, 7)):
                 raise InputError(
                     f"it has {row.size} numbers. Give every line the same 1, 3, 4 or 7 of "
                     f"{', '.join(_COLUMNS)}."
                 )
-        except InputError as error:
-            raise InputError(f"{path}, line {place}: {error}") from None
         rows += [row] if row.size else []
     if not rows:
         raise InputError(f"{path} lists no parameters.")
@@ -273,13 +273,11 @@ def _parameters(keys: _Keys) -> tuple[Parameter, ...]:
     for key, default in list(_COLUMNS.items())[len(columns) :]:
         columns.append(keys.get(key, column, np.full(count, default)))
     names = keys.get("pnames", lambda e: one_each(_names(e)), [f"p{k + 1}" for k in range(count)])
-    try:
+    with prefixed(keys.path):
         return tuple(
             _parameter(name, row.tolist(), names)
             for name, row in zip(names, np.array(columns).T, strict=True)
         )
-    except InputError as error:
-        raise InputError(f"{keys.path}: {error}") from None
 
 
 def _names(entry: Entry) -> list[str]:

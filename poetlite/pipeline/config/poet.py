@@ -21,7 +21,7 @@ from pathlib import Path, PureWindowsPath
 import erfa
 from astropy import constants, units
 
-from poetlite._support.errors import InputError
+from poetlite._support.errors import InputError, prefixed
 from poetlite._support.text import number, plain, read_text, shorten, unquote
 from poetlite.pipeline.config.draft import Draft
 from poetlite.settings.analysis import DetrendSettings
@@ -102,14 +102,12 @@ class _Tep:
             return None
         spelling, (text, typed, place) = self.unit(name), self.unused.pop(name)
         unit = _UNITS.get(spelling, _UNITS.get(spelling.removesuffix("s")))
-        try:
+        with prefixed(f"{self.path}, line {place}"):
             value = number(text)
             if wanted and not (unit is not None and unit.is_equivalent(wanted)):
                 raise InputError(f"'{shorten(typed)}' is no unit for {name}. Give it in {wanted}.")
             if not abs(value) < 1e40 or (value < 0 and not re.search("omega|phase", name)):
                 raise InputError(f"{name} cannot be {shorten(text)}. Write -1 if it is unknown.")
-        except InputError as error:
-            raise InputError(f"{self.path}, line {place}: {error}") from None
         if unit is units.rad and abs(value) > 2 * math.pi:
             self.notes.append(
                 f"{name} is marked {typed}, but {value:g} is over 2π: read as degrees"

@@ -1,4 +1,8 @@
-"""One section of an INI file as its settings class."""
+"""From the text under one heading of a config to its settings, such as `[mask]` to `MaskSettings`.
+
+Every message names the file and line at fault. Paths are made absolute, starting from the folder of
+the file in which they were typed.
+"""
 
 import functools
 import os
@@ -8,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from poetlite._support.components import Reference
-from poetlite._support.errors import InputError, suggest
+from poetlite._support.errors import InputError, prefixed, suggest
 from poetlite._support.text import shorten
 from poetlite.pipeline.config.ini import Ini
 from poetlite.settings.analysis import ParameterSetting
@@ -42,15 +46,13 @@ def read_section(
     entries = ini.sections.get(heading, {})
     values = {}
     for name, entry in entries.items():
-        try:
+        with prefixed(entry.place):
             if name not in rules(kind):
                 raise InputError(unknown_key(name, kind, others))
             locate = functools.partial(full_path, folder=entry.folder, variables=variables)
             may_be_list = rules(kind)[name][0] == Paths
             value = one_or_more_paths(entry.value, locate) if may_be_list else entry.value
             values[name] = _with_paths(checked(kind, name, value), locate)
-        except InputError as error:
-            raise InputError(f"{entry.place}: {error}") from None
     try:
         return kind(**values)
     except InputError as error:
@@ -64,10 +66,8 @@ def read_parameters(ini: Ini) -> dict[str, ParameterSetting]:
     """Every line of `[parameters]`, by its name as typed."""
     settings = {}
     for entry in ini.sections.get("parameters", {}).values():
-        try:
+        with prefixed(f"{entry.place}: [parameters] {entry.key}"):
             settings[entry.key] = parse_parameter(entry.value)
-        except InputError as error:
-            raise InputError(f"{entry.place}: [parameters] {entry.key}: {error}") from None
     return settings
 
 

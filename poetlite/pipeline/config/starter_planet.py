@@ -12,7 +12,6 @@ from poetlite.likelihood.ephemeris import Event, on_scale, orbit_of
 from poetlite.likelihood.system import System
 from poetlite.pipeline.config.catalogue_planet import KnownPlanet, covered_events
 from poetlite.pipeline.config.draft import Draft
-from poetlite.pipeline.config.ini import parse_ini
 from poetlite.pipeline.config.sections import kind_of, read_section
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
@@ -133,7 +132,7 @@ def _about(heading: str, line: str) -> str:
 def _timed_planets(draft: Draft, span: tuple[float, float]) -> dict[str, Planet]:
     """The draft's planets whose events can be predicted, by heading, timed on the data's scale."""
     try:
-        ini = parse_ini(draft.text(), draft.folder / "the new config")
+        ini = draft.as_ini()
         star, found = read_section(ini, Star), {}
         for heading in draft.planets:
             planet = System.of(read_section(ini, Planet, heading=heading), star).planets[""]

@@ -238,3 +238,14 @@ def test_a_data_folder_stands_for_the_variable_in_a_joint_config_too(tmp_path, m
     )
     config = load_config("both.cfg", {"data.folder": tmp_path})
     assert config.star.bandpass == config.visits["a"].star.bandpass == tmp_path / "band.dat"
+
+
+def test_a_visit_is_spelt_as_its_own_whatever_follows_its_name(tmp_path):
+    for name in ("Visit.A", "Visit"):
+        (tmp_path / f"{name}.cfg").write_text("[data]\nlightcurve = curve.csv\n")
+    (tmp_path / "both.cfg").write_text(
+        "[joint]\nvisits = Visit.cfg, Visit.A.cfg\n[parameters]\n"
+        "visit.X_power_1.5 = 0\nvisit.a.Depth = 0.001\nY_power_1.5 = 0\n"
+    )
+    names = list(load_config(tmp_path / "both.cfg").parameters)
+    assert names == ["Visit.x_power_1.5", "Visit.A.depth", "y_power_1.5"]
