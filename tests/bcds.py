@@ -8,9 +8,10 @@ import numpy as np
 from astropy.io import fits
 
 from poetlite.irac.simulator import simulate
+from poetlite.settings import DataSettings
 from poetlite.settings.images import CentroidSettings, MaskSettings, PhotometrySettings
+from poetlite.stages import ingest
 from poetlite.stages._centroid import centroid
-from poetlite.stages._frames import ingest_frames
 from poetlite.stages._mask import mask
 from poetlite.stages._photometry import photometry
 
@@ -34,6 +35,10 @@ def cubes(folder, count=2, **options):
 def full_frames(folder, count=20, **options):
     length = count * (2.0 + 1.2) / 86400
     return simulate(folder, aors=[(1234567, START, length)], mode="full array", **options)
+
+
+def ingest_frames(sources, runner=None, **keys):
+    return ingest(DataSettings(frames=sources, **keys), runner=runner)
 
 
 def reduce(folder, masking=None, centring=None, runner=None, data=None, stars_of=None, **options):

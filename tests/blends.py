@@ -11,13 +11,12 @@ from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
-from bcds import reduce
+from bcds import ingest_frames, reduce
 from curves import detrended, fitted, planet_flux
 from scipy import ndimage
 
 from poetlite._support.errors import InputError
 from poetlite.settings import Planet
-from poetlite.stages._frames import ingest_frames
 
 DEPTH = 0.005
 # Where the star is in each folder of real frames.

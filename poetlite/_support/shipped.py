@@ -19,8 +19,9 @@ def shipped_folder(kind: Kind) -> Path:
     return inside if inside.is_dir() else _PACKAGE.parent / kind
 
 
-def shipped_names(kind: Kind) -> set[str]:
-    return {file.stem for file in shipped_folder(kind).glob(f"*{_SUFFIXES[kind]}")}
+def shipped_files(kind: Kind) -> dict[str, Path]:
+    """The files of one kind, by their names without the suffix."""
+    return {file.stem: file for file in sorted(shipped_folder(kind).glob(f"*{_SUFFIXES[kind]}"))}
 
 
 def is_installed(path: Path) -> bool:
@@ -33,7 +34,7 @@ def locate(name: Path | str, kind: Kind, others: Iterable[str] = ()) -> Path:
     path = Path(os.path.expanduser(name))
     if os.path.exists(path) and not os.path.isdir(path):
         return path
-    known = {file.stem: file for file in sorted(shipped_folder(kind).glob(f"*{_SUFFIXES[kind]}"))}
+    known = shipped_files(kind)
     stem = path.name.removesuffix(_SUFFIXES[kind])
     by_name = str(path.parent) in (".", kind)
     if by_name and stem in known:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +88,12 @@ def shorten(text: str, length: int = 60) -> str:
     """A user's text made fit for one line of a message."""
     shown = "".join(char if char.isprintable() else " " for char in text[:length])
     return f"{shown}..." if len(text) > length else shown
+
+
+def first_few(items: Sequence[object], most: int = 1) -> str:
+    """The first items of a list, and how many more there are, for a message."""
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
 
 
 def unquote(text: str) -> str:

@@ -8,10 +8,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from poetlite._support.errors import InputError, RunError
-from poetlite._support.shipped import locate, shipped_folder, shipped_names
+from poetlite._support.shipped import locate, shipped_files
 from poetlite.cli.options import DOWNLOADS_AT_ONCE, connect
 from poetlite.irac.download import search, transfer
 from poetlite.irac.download.by_hand import inspect_downloads
+from poetlite.irac.download.client import MOST_CONNECTIONS
 from poetlite.irac.holdings import data_folder, resolve_manifest
 from poetlite.irac.manifest import Manifest, PublicFile, read_manifest
 from poetlite.pipeline.config.events import load_config
@@ -24,17 +25,21 @@ def execute(options: argparse.Namespace) -> None:
         if not options.check or options.lightcurve:
             raise InputError("Name a manifest or a config first, as in: poetlite fetch wasp14b_ch1")
         return _inspect(options.check, None)
-    if not 1 <= options.jobs <= 32:
-        raise InputError(f"--jobs is {options.jobs}: give 1 to 32 downloads at once.")
+    if not 1 <= options.jobs <= MOST_CONNECTIONS:
+        raise InputError(
+            f"--jobs is {options.jobs}: give 1 to {MOST_CONNECTIONS} downloads at once."
+        )
     data = data_folder(options.data)
     manifests, files = downloads_for(options.manifest, data, lightcurve=options.lightcurve)
     if (options.check or options.imports) and not manifests:
         raise InputError(f"Copy the file to {data / files[0].file}, then use --check with no path.")
     for manifest in manifests:
         if options.check is not None:
-            _inspect(options.check or _held_folders(manifest, data), manifest)
+            paths = options.check or list(resolve_manifest(manifest.path, data).folders.values())
+            _inspect(paths, manifest)
         elif options.imports:
-            _import(options.imports, manifest, data)
+            with transfer.locked(data):
+                _inspect(options.imports, manifest, copy_to=data)
         else:
             fetch_frames(manifest, data, options, jobs=options.jobs, dry_run=options.dry_run)
     if not (options.check or options.imports):
@@ -96,15 +101,6 @@ def _public_file(file: PublicFile, data: Path, options: argparse.Namespace) -> N
     _say(f"{path} is verified." + (f" Credit: {file.credit}." if file.credit else ""))
 
 
-def _held_folders(manifest: Manifest, data: Path) -> list[Path]:
-    return list(resolve_manifest(manifest.path, data).folders.values())
-
-
-def _import(paths: list[Path], manifest: Manifest, data: Path) -> None:
-    with transfer.locked(data):
-        _inspect(paths, manifest, data)
-
-
 def _inspect(paths: list[Path], manifest: Manifest | None, copy_to: Path | None = None) -> None:
     found = inspect_downloads(paths, manifest, copy_to)
     for (aor, channel), names in sorted(found.sound.items()):
@@ -135,7 +131,7 @@ def downloads_for(
     name: str, data: Path, *, lightcurve: bool = False
 ) -> tuple[list[Manifest], list[PublicFile]]:
     """Observations and published files. With `lightcurve`, photometry takes the place of frames."""
-    only_a_config = shipped_names("pipeline_configs") - shipped_names("data_manifests")
+    only_a_config = shipped_files("pipeline_configs").keys() - shipped_files("data_manifests")
     if name.endswith(".cfg") or (name in only_a_config and not Path(name).is_file()):
         manifests, files = _read_by_config(name, data)
     else:
@@ -160,7 +156,7 @@ def _read_by_config(name: str, data: Path) -> tuple[list[Manifest], list[PublicF
     read = [table for visit in visits for table in visit.tables]
     if config.star and config.star.bandpass:
         read.append(config.star.bandpass)
-    shipped = map(read_manifest, sorted(shipped_folder("data_manifests").glob("*.toml")))
+    shipped = map(read_manifest, shipped_files("data_manifests").values())
     offered = [file for manifest in shipped for file in (*manifest.files, manifest.lightcurve)]
     files = [file for file in offered if file and data / file.file in read]
     if not manifests and not files:

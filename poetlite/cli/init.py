@@ -29,6 +29,7 @@ from poetlite.pipeline.config.poet import SUFFIXES, convert_poet
 from poetlite.pipeline.config.sections import check_sections, kind_of, read_section, unknown_key
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
+from poetlite.settings.bands import NOMINAL_MICRONS
 from poetlite.settings.config import HEADINGS, SECTIONS
 from poetlite.settings.event import DataSettings
 from poetlite.settings.planet import Planet
@@ -39,7 +40,6 @@ from poetlite.tables import read_columns
 from poetlite.tables.curves import find_layout
 from poetlite.tables.roles import KnownNames
 
-_MICRONS = {1: 3.6, 2: 4.5, 3: 5.8, 4: 8.0}
 # What a table seldom says of itself: the question, the key's comment, and an example.
 _QUESTIONS = {
     "channel": (
@@ -254,10 +254,11 @@ def _inspect(
 
 
 def _frame_facts(frames: Frames) -> dict[str, str]:
+    microns = NOMINAL_MICRONS[f"ch{frames.channel}"]
     level = f"the brightest pixel is at {frames.well_fraction:.0%} of the limit"
     return {
         "Target": f"{frames.target}, at x = {frames.position[0]:.1f}, y = {frames.position[1]:.1f}",
-        "Channel": f"{frames.channel} ({_MICRONS[frames.channel]} µm)",
+        "Channel": f"{frames.channel} ({microns} µm)",
         "AORs": ", ".join(map(str, frames.aors)),
         "Mode": f"{frames.mode}, {len(frames):,} frames of {frames.frame_time:g} s",
         "Saturation": f"{'LIKELY' if frames.saturated else 'none'}: {level}",

@@ -178,9 +178,13 @@ def _opened(source: Source) -> _Archive:
         return _cached(source.path, source.size, source.modified, os.getpid())
 
 
-def list_members(archive: Source) -> list[Source]:
-    """Every file in an archive, and in the archives that it holds."""
-    return [archive._replace(member=name) for name in _opened(archive).names()]
+def contents(path: str) -> list[Source]:
+    """Every file in an archive and in the archives that it holds, or else the file itself."""
+    status = os.stat(path)
+    source = Source(path, "", status.st_size, status.st_mtime_ns)
+    if not ARCHIVE.fullmatch(path):
+        return [source]
+    return [source._replace(member=name) for name in _opened(source).names()]
 
 
 def read_member(source: Source, limit: int) -> bytes:

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from poetlite._support.errors import InputError
-from poetlite.irac.containers import ARCHIVE, COMPRESSED, COPY, list_members
+from poetlite._support.text import first_few
+from poetlite.irac.containers import ARCHIVE, COMPRESSED, COPY, contents
 from poetlite.products.frames import Source
 
 _FITS = rf"\.fits?{COMPRESSED}"
@@ -112,9 +113,7 @@ def _is_missed(source: Source, stems: set[str], named: set[str]) -> bool:
 
 
 def _not_read(unread: list[Source]) -> str:
-    names = ", ".join(map(str, unread[:5]))
-    if len(unread) > 5:
-        names += f" and {len(unread) - 5} more"
+    names = first_few(unread, 5)
     return (
         f"These may hold frames, but were not read: {names}. poetlite reads files named "
         "*_bcd.fits (*_cbcd.fits only if there are none), plain or compressed with gzip, bzip2 or "
@@ -188,13 +187,13 @@ def _listing(path: Path) -> list[Source]:
 
 def _single_file(path: str) -> list[Source]:
     """An archive's members, or a BCD with its companions."""
-    found = list(_contents(path))
+    found = contents(path)
     parts = _PRODUCT.fullmatch(os.path.basename(path).lower())
     if parts:
         stem, ending = path[: len(path) - len(parts[0]) + parts.start(2)], parts[0][parts.end(2) :]
         for kind in ("bunc", "cbunc", "bimsk", "bdmsk"):
             if os.path.exists(stem + kind + ending):
-                found += _contents(stem + kind + ending)
+                found += contents(stem + kind + ending)
     return found
 
 
@@ -212,15 +211,9 @@ def _walk(folder: str, visited: set[str]) -> Iterator[Source]:
         if entry.is_dir():
             yield from _walk(entry.path, visited)
         elif entry.is_file() or _PRODUCT.fullmatch(name) or _PERMANENT.fullmatch(name):
-            yield from _contents(entry.path)
+            yield from contents(entry.path)
         elif entry.is_symlink():
             yield Source(entry.path, "", _BROKEN_LINK, 0)
-
-
-def _contents(path: str) -> list[Source]:
-    status = os.stat(path)
-    source = Source(path, "", status.st_size, status.st_mtime_ns)
-    return list_members(source) if ARCHIVE.fullmatch(path) else [source]
 
 
 def _nothing_found(sources: Sequence[Path], found: list[Source], unread: list[Source]) -> str:

@@ -26,7 +26,7 @@ from poetlite.products.frames import Source
 
 LARGEST_FILE = 64 * 2**20
 _CARD = 80
-_BLOCK = 2880
+BLOCK = 2880  # A header and an image are each padded to a multiple of these bytes.
 _MOST_UNITS, _USUAL_CARDS = 20, 400
 _START, _END = b"SIMPLE  =", b"END".ljust(_CARD)
 _END_NAME = np.frombuffer(_END, np.uint64)[0]
@@ -111,7 +111,7 @@ def parse(content: bytes, name: object) -> tuple[Header, NDArray[Any]]:
     layout = _layout(header.text[: 6 * _CARD])
     if layout is None or scaling != (1, 0, None):
         return _parse_with_astropy(content, name)
-    (shape, kind), start = layout, (end // _BLOCK + 1) * _BLOCK
+    (shape, kind), start = layout, (end // BLOCK + 1) * BLOCK
     needed = start + math.prod(shape) * kind.itemsize
     if len(content) < needed:
         raise InputError(f"{name} is truncated: it has {len(content)} of {needed} bytes. {_AGAIN}")
@@ -146,12 +146,14 @@ def _parse_with_astropy(content: bytes, name: object) -> tuple[Header, NDArray[A
 
 
 def read_image(source: Source) -> tuple[Header, NDArray[Any]]:
-    """The header and pixels of a file that has not changed since it was listed.
+    """The header and pixels of a file that has not changed since it was listed."""
+    return parse(read_content(source), source)
 
-    It may be compressed, and may lie in a zip or tar file.
-    """
+
+def read_content(source: Source) -> bytes:
+    """The bytes of a FITS file. It may be compressed, and may lie in a zip or tar file."""
     try:
-        content = _content(source)
+        content = _as_stored(source)
         if not content.startswith(_START):
             with get_readable_fileobj(io.BytesIO(content), encoding="binary") as stream:
                 content = stream.read(LARGEST_FILE + 1)
@@ -165,10 +167,10 @@ def read_image(source: Source) -> tuple[Header, NDArray[Any]]:
         raise InputError(
             f"{source} is over {LARGEST_FILE >> 20} MB, too large for an IRAC frame. Remove it."
         )
-    return parse(content, source)
+    return content
 
 
-def _content(source: Source) -> bytes:
+def _as_stored(source: Source) -> bytes:
     status = os.stat(source.path)
     if (status.st_size, status.st_mtime_ns) != (source.size, source.modified):
         raise InputError(_changed(source, "has changed"))

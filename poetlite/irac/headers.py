@@ -22,7 +22,7 @@ SUBARRAY_SIDE = 32
 FULL_SIDE = 256
 CUBE_FRAMES = 64
 _MJD_EPOCH = datetime.datetime(1858, 11, 17)
-_J2000_MJD = 51544.5
+J2000_MJD = 51544.5
 _WCS_KEYWORD = re.compile(r"C(RPIX|RVAL|TYPE|DELT|ROTA)[12]|(CD|PC)[12]_[12]|[AB]P?_(ORDER|\d_\d)")
 
 
@@ -161,7 +161,7 @@ def _spacecraft_mjd(header: Header) -> float:
     try:
         start = datetime.datetime.strptime(text, "%Y-%m-%dT%H:%M:%S.%f")
     except ValueError:
-        return _J2000_MJD + _number(header, "UTCS_OBS") / SECONDS_PER_DAY
+        return J2000_MJD + _number(header, "UTCS_OBS") / SECONDS_PER_DAY
     return (start - _MJD_EPOCH) / datetime.timedelta(days=1)
 
 

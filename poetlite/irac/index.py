@@ -11,6 +11,7 @@ import numpy as np
 
 from poetlite._support.errors import InputError
 from poetlite._support.runner import Arrays, Runner
+from poetlite._support.text import first_few
 from poetlite.irac.files import Files, file_name
 from poetlite.irac.fits_reader import Header, read_image
 from poetlite.irac.headers import FULL_SIDE, SECONDS_PER_DAY, Summary, summarise
@@ -105,13 +106,8 @@ def _refuse_mixed(
     for entry in entries:
         groups[value(entry.summary)].append(entry.files.image)
     if len(groups) > 1:
-        listed = "; ".join(f"{key} in {name_some(files)}" for key, files in sorted(groups.items()))
+        listed = "; ".join(f"{key} in {first_few(files)}" for key, files in sorted(groups.items()))
         raise InputError(f"The frames have mixed {what}: {listed}. {fix}")
-
-
-def name_some(sources: Sequence[Source]) -> str:
-    """The first file, and how many more there are."""
-    return f"{sources[0]}" + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
 
 
 def in_time_order(entries: list[Entry]) -> tuple[list[Entry], list[str]]:
@@ -129,8 +125,8 @@ def in_time_order(entries: list[Entry]) -> tuple[list[Entry], list[str]]:
             copies.append(copy.files.image)
     unique = list(kept.values())
     _refuse_overlap(unique)
-    note = f"{len(copies)} duplicate file(s) left out: {', '.join(map(str, copies[:5]))}"
-    return unique, [note + (" and others." if len(copies) > 5 else ".")] if copies else []
+    note = f"{len(copies)} duplicate file(s) left out: {first_few(copies, 5)}."
+    return unique, [note] if copies else []
 
 
 def _preference(entry: Entry) -> tuple[int, int, bool]:
@@ -155,12 +151,12 @@ def clock_notes(entries: list[Entry]) -> list[str]:
     notes = []
     if no_clock:
         notes.append(
-            f"No ET_OBS or UTCS_OBS in {name_some(no_clock)}, so the leap seconds between UTC and "
+            f"No ET_OBS or UTCS_OBS in {first_few(no_clock)}, so the leap seconds between UTC and "
             "TDB are taken from astropy's table."
         )
     if computed:
         notes.append(
-            f"There is no barycentric time (BMJD_OBS) in {name_some(computed)}, so it is computed "
+            f"There is no barycentric time (BMJD_OBS) in {first_few(computed)}, so it is computed "
             f"from Spitzer's orbit. It is good to {ACCURACY:g} s."
         )
     return notes
@@ -174,14 +170,14 @@ def to_exposures(entries: list[Entry]) -> tuple[tuple[Exposure, ...], list[str]]
     notes = []
     if 0 < len(no_error) < len(entries):
         notes.append(
-            f"No uncertainty file (bunc) for {name_some(no_error)}. So that all frames are "
+            f"No uncertainty file (bunc) for {first_few(no_error)}. So that all frames are "
             "weighted alike, every error comes from photon noise and the scatter of the sky."
         )
     if 0 < len(no_mask) < len(entries):
-        notes.append(f"No mask file (bimsk or bdmsk) for {name_some(no_mask)}.")
+        notes.append(f"No mask file (bimsk or bdmsk) for {first_few(no_mask)}.")
     if lost:
         notes.append(
-            f"Data were lost or shifted (MISSDATA, MISS_LCT, BADTRIG) in {name_some(lost)}; those "
+            f"Data were lost or shifted (MISSDATA, MISS_LCT, BADTRIG) in {first_few(lost)}; those "
             "frames are flagged."
         )
     if "cbcd.fit" in file_name(entries[0].files.image):

@@ -13,10 +13,11 @@ from poetlite._support.arrays import Floats, Singles
 from poetlite._support.errors import InputError
 from poetlite._support.runner import Arrays
 from poetlite.irac import optics
-from poetlite.irac.fits_reader import Header
+from poetlite.irac.fits_reader import BLOCK, Header
 from poetlite.irac.headers import (
     CUBE_FRAMES,
     FULL_SIDE,
+    J2000_MJD,
     MJD_ZERO,
     SECONDS_PER_DAY,
     SUBARRAY_SIDE,
@@ -24,8 +25,6 @@ from poetlite.irac.headers import (
     tdb_minus_utc,
 )
 
-_BLOCK = 2880
-_J2000 = 51544.5
 _READ_NOISE = 12.0
 _GAIN = {1: 3.7, 2: 3.71, 3: 3.8, 4: 3.8}
 _FLUXCONV = {1: 0.1257, 2: 0.1447, 3: 0.5952, 4: 0.2026}
@@ -178,7 +177,7 @@ def _changing_cards(number: int, start: float, x: float, y: float) -> str:
     """The spacecraft sits at the barycentre. As in real data, the WCS is a little off."""
     lead = float(tdb_minus_utc(start - MJD_ZERO))
     mjd = float(start) - MJD_ZERO - lead / SECONDS_PER_DAY
-    utc = round((mjd - _J2000) * SECONDS_PER_DAY, 3)
+    utc = round((mjd - J2000_MJD) * SECONDS_PER_DAY, 3)
     return _number_cards(
         EXPID=number % 10000,
         DCENUM=number // 10000,
@@ -199,14 +198,14 @@ def _write(path: Path, cards: str, image: NDArray[Any]) -> None:
     _refuse_to_replace_real_data(path)
     temporary = path.with_name(f".{path.name}")
     with open(temporary, "wb") as stream:
-        stream.write(header + b" " * (-len(header) % _BLOCK))
+        stream.write(header + b" " * (-len(header) % BLOCK))
         stream.write(image.data)
-        stream.write(bytes(-image.nbytes % _BLOCK))
+        stream.write(bytes(-image.nbytes % BLOCK))
     os.replace(temporary, path)
 
 
 def _refuse_to_replace_real_data(path: Path) -> None:
     if path.exists():
         with open(path, "rb") as stream:
-            if not is_simulated(Header(stream.read(_BLOCK).ljust(_BLOCK))):
+            if not is_simulated(Header(stream.read(BLOCK).ljust(BLOCK))):
                 raise InputError(f"{path} exists and is not simulated. Use another folder.")

@@ -56,7 +56,7 @@ class Crowd(NamedTuple):
     stars
         Rows of x, y and flux, in the pixels and units of the image. The target is first.
     response
-        The image of a star of unit flux, with `SAMPLES` entries to a pixel.
+        The image of a star of unit flux, with eight entries to a pixel.
     own, others
         The light of the target and of all other stars: images drawn from the posterior.
     """

@@ -10,7 +10,8 @@ MISSION_BANDS = ("TESS", "Kepler", "K2", "CHEOPS")
 # Effective wavelengths in microns. IRAC's are from its Instrument Handbook, table 2.2.
 WAVELENGTHS = {"ch1": 3.551, "ch2": 4.493, "ch3": 5.730, "ch4": 7.873}
 WAVELENGTHS |= {"TESS": 0.79, "Kepler": 0.64, "K2": 0.64, "CHEOPS": 0.65}
-_MICRONS = {"ch1": 3.6, "ch2": 4.5, "ch3": 5.8, "ch4": 8.0}
+# The wavelengths by which IRAC's channels are known.
+NOMINAL_MICRONS = {"ch1": 3.6, "ch2": 4.5, "ch3": 5.8, "ch4": 8.0}
 
 
 def standard_band(label: str) -> str:
@@ -21,7 +22,8 @@ def standard_band(label: str) -> str:
     if wavelength := re.fullmatch(r"(?:irac)?(\d[.,p]\d+|8)(?:[uµμ]m?|mu|microns?)?", text):
         microns = float(re.sub("[,p]", ".", wavelength[1]))
         # Effective wavelengths, such as 3.55 and 7.87, are within 2% of the nominal ones.
-        return next((ch for ch, mid in _MICRONS.items() if abs(microns / mid - 1) < 0.025), label)
+        near = (ch for ch, mid in NOMINAL_MICRONS.items() if abs(microns / mid - 1) < 0.025)
+        return next(near, label)
     return next((name for name in MISSION_BANDS if name.lower() == text), label)
 
 

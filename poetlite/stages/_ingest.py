@@ -9,7 +9,6 @@ from typing import Any
 
 from poetlite._support.runner import Runner
 from poetlite.irac.containers import ARCHIVE, COMPRESSED
-from poetlite.irac.holdings import frame_sources
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
 from poetlite.settings.event import DataSettings
@@ -65,19 +64,11 @@ def ingest(
         return read_lightcurve(settings)
     from poetlite.stages._frames import ingest_frames
 
-    sources = frame_sources(settings)
-    frames = ingest_frames(
-        sources.paths,
-        channel=sources.channel,
-        aors=settings.aors,
-        position=settings.position,
-        frame_time=settings.frame_time,
-        runner=runner,
-    )
-    return dataclasses.replace(frames, warnings=(*sources.warnings, *frames.warnings))
+    return ingest_frames(settings, runner or Runner())
 
 
 def settings_for(path: Path) -> DataSettings:
+    """The `[data]` section that a bare path stands for: frames, a manifest or a table."""
     if path.is_dir() or _FRAME_FILE.fullmatch(path.name):
         return DataSettings(frames=(path,))
     return DataSettings(manifest=path) if path.suffix == ".toml" else DataSettings(lightcurve=path)

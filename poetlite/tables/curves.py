@@ -11,7 +11,7 @@ import numpy as np
 
 from poetlite._support.arrays import Bools, Floats, Ints
 from poetlite._support.errors import InputError
-from poetlite.irac.headers import SECONDS_PER_DAY
+from poetlite.irac.headers import CUBE_FRAMES, SECONDS_PER_DAY
 from poetlite.products.lightcurve import CENTROIDS, Flag, LightCurve
 from poetlite.settings.bands import IRAC_BANDS
 from poetlite.settings.event import DataSettings
@@ -24,7 +24,6 @@ from poetlite.tables.times import read_times
 
 _FEW_LOST = 0.05  # To leave out fewer rows than this share is information, and no cause for doubt.
 _SAME_SCALE = 0.01
-_FRAMES_PER_CUBE = 64
 # Seconds. IRAC starts the next frame of a stare within this time of the last one's end.
 _LONGEST_OVERHEAD = 15.0
 _log = logging.getLogger("poetlite")
@@ -329,7 +328,7 @@ def _exposure(
     if not frame_time or time.size < 10:
         return frame_time
     # Over many rows, the spacing is right even where times are rounded to more than a frame.
-    lag = min(_FRAMES_PER_CUBE, time.size // 10)
+    lag = min(CUBE_FRAMES, time.size // 10)
     spacing = float(np.median(time[lag:] - time[:-lag])) / lag * SECONDS_PER_DAY
     said = f"[data] frame_time is {frame_time:g} s, but the rows of {table.path.name} are"
     if 0 < spacing < 0.9 * frame_time:
@@ -339,7 +338,7 @@ def _exposure(
     if is_irac and spacing > 1.5 * frame_time + _LONGEST_OVERHEAD:
         notes.append(
             f"{said} {spacing:.3g} s apart. If each is a mean of frames, such as the "
-            f"{_FRAMES_PER_CUBE} of a cube, set frame_time to the time that one row covers."
+            f"{CUBE_FRAMES} of a cube, set frame_time to the time that one row covers."
         )
     return frame_time
 

@@ -16,6 +16,7 @@ from astropy.time import Time, TimeDelta
 from poetlite._support.arrays import Floats
 from poetlite._support.errors import InputError
 from poetlite._support.text import decode, read_bytes, read_text, shorten
+from poetlite.irac.headers import MJD_ZERO
 from poetlite.tables.columns import IN_MEMORY, Columns, TextColumn
 from poetlite.tables.delimited import BadCell, as_label, read_delimited, to_numbers
 
@@ -149,7 +150,7 @@ def _votable(content: bytes) -> Table:
     systems = {system.ID: system for system in document.iter_timesys()}
     for field, column in zip(element.fields, table.itercols(), strict=True):
         if system := systems.get(field.ref):
-            origins = {"MJD-origin": 2400000.5, "JD-origin": 0.0, None: 0.0}
+            origins = {"MJD-origin": MJD_ZERO, "JD-origin": 0.0, None: 0.0}
             origin = origins.get(system.timeorigin, system.timeorigin)
             column.meta = {
                 "JDREF": origin,

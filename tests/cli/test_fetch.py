@@ -20,7 +20,7 @@ from astropy.io import fits
 from loopback_archive import IBE, LINKED, Holding, LoopbackArchive
 
 from poetlite import load_config
-from poetlite._support.shipped import locate, shipped_names
+from poetlite._support.shipped import locate, shipped_files
 from poetlite.cli import main
 from poetlite.irac.download import client, search, transfer
 from poetlite.irac.holdings import resolve_manifest
@@ -353,7 +353,7 @@ def test_shipped_manifests_by_name_into_the_default_folder(site, name, tmp_path,
     assert contents(site.served / "data" / manifest.folder) == contents(tmp_path / name)
 
 
-@pytest.mark.parametrize("name", sorted(shipped_names("pipeline_configs")))
+@pytest.mark.parametrize("name", sorted(shipped_files("pipeline_configs")))
 def test_every_shipped_config_gets_its_real_data_by_name(site, name, real_data):
     config = load_config(name, {"data.folder": site.data})
     visits = [visit.data for visit in (config, *config.visits.values()) if visit.data]

@@ -10,11 +10,10 @@ import zipfile
 
 import numpy as np
 import pytest
-from bcds import assert_same_curve, companion, cubes, reduce
+from bcds import assert_same_curve, companion, cubes, ingest_frames, reduce
 
 import poetlite
 from poetlite._support.errors import InputError
-from poetlite.stages._frames import ingest_frames
 
 
 @pytest.fixture(scope="module")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.time import Time
+from bcds import ingest_frames
 
 from poetlite._support.errors import InputError
 from poetlite.irac import spacecraft
 from poetlite.irac.fits_reader import Header
 from poetlite.irac.headers import summarise, tdb_minus_utc
-from poetlite.stages._frames import ingest_frames
 
 LIGHT_SECOND = 299792.458
 NEWER_KEYWORDS = ("BMJD_OBS", "HMJD_OBS", "ET_OBS")

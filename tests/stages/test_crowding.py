@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from bcds import CUBE, START, STILL, cubes, edit, reduce
+from bcds import CUBE, START, STILL, cubes, edit, ingest_frames, reduce
 from blends import DEPTH, STARS, blend, eclipse_beside, real_cubes
 
 from poetlite._support.errors import InputError
 from poetlite.irac.simulator import simulate
-from poetlite.stages._frames import ingest_frames
 
 RADII = {"apertures": (2.5, 2.0, 4.0), "drop_frames": ("none",)}
 DISTORTED = pytest.mark.xfail(

@@ -7,13 +7,23 @@ import zipfile
 import numpy as np
 import pytest
 from astropy.io import fits
-from bcds import CUBE, START, assert_same_curve, companion, cubes, edit, full_frames, put, reduce
+from bcds import (
+    CUBE,
+    START,
+    assert_same_curve,
+    companion,
+    cubes,
+    edit,
+    full_frames,
+    ingest_frames,
+    put,
+    reduce,
+)
 
 from poetlite._support.errors import InputError
 from poetlite.irac.files import find_files
 from poetlite.irac.simulator import simulate
 from poetlite.products.lightcurve import Flag
-from poetlite.stages._frames import ingest_frames
 from poetlite.stages._mask import mask
 
 

@@ -4,12 +4,11 @@ import image_twins as twins
 import numpy as np
 import pytest
 from astropy.io import fits
-from bcds import electrons, reduce
+from bcds import electrons, ingest_frames, reduce
 
 from poetlite._support.errors import InputError
 from poetlite.products.frames import Reason
 from poetlite.products.lightcurve import Flag
-from poetlite.stages._frames import ingest_frames
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """Checking folders, zip files and tar files that the user downloaded, and filing what is sound."""
 
-import io
 import os
 import re
 from collections import defaultdict
@@ -8,11 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from astropy.utils.data import get_readable_fileobj
-
 from poetlite._support.errors import InputError
-from poetlite.irac import containers
-from poetlite.irac.download.client import save
+from poetlite._support.text import first_few
+from poetlite.irac.containers import ARCHIVE, contents
 from poetlite.irac.download.transfer import aor_folders, held_checksum
 from poetlite.irac.download.verify import (
     LISTING,
@@ -24,8 +21,9 @@ from poetlite.irac.download.verify import (
     parse_name,
     read_checksums,
     read_listing,
+    save,
 )
-from poetlite.irac.fits_reader import LARGEST_FILE
+from poetlite.irac.fits_reader import read_content
 from poetlite.irac.manifest import Manifest
 from poetlite.products.frames import Source
 
@@ -56,9 +54,10 @@ def inspect_downloads(
     for candidate in _candidates(paths, found.faults, expected):
         if not _belongs(candidate.name, manifest):
             continue
-        content, fault = _verified(candidate)
-        if fault:
-            found.faults.append(f"{candidate.source}: {fault}.")
+        try:
+            content = _verified(candidate)
+        except InputError as error:
+            found.faults.append(str(error))
             continue
         found.sound[candidate.name.aor, candidate.name.channel].add(candidate.name)
         if filer:
@@ -103,30 +102,25 @@ def _name(path: str) -> FileName | None:
 
 
 def _sources(path: Path, faults: list[str]) -> list[Source]:
-    """The members of a zip or tar file, or else the file itself."""
-    if not containers.ARCHIVE.fullmatch(path.name):
-        return [Source(str(path), "", 0, 0)]
-    try:
-        status = path.stat()
-        return containers.list_members(Source(str(path), "", status.st_size, status.st_mtime_ns))
-    except (InputError, OSError) as error:
-        faults.append(str(error))
-        return []
+    """What may be frames: the members of a zip or tar file, or a file that is named as one."""
+    if ARCHIVE.fullmatch(path.name) or _name(path.name):
+        try:
+            return contents(str(path))
+        except InputError as error:
+            faults.append(str(error))
+        except OSError as error:
+            faults.append(f"Cannot read {path}: {error.strerror}.")
+    return []
 
 
-def _verified(candidate: _Candidate) -> tuple[bytes, str | None]:
-    source = candidate.source
-    try:
-        file = source.member and io.BytesIO(containers.read_member(source, LARGEST_FILE))
-        with get_readable_fileobj(file or Path(source.path), encoding="binary") as stream:
-            content = stream.read(LARGEST_FILE)
-    except (InputError, OSError, *containers.DAMAGE) as error:
-        return b"", f"it cannot be read ({error})"
-    if len(content) == LARGEST_FILE:
-        return b"", "it is far too large to be an IRAC frame"
-    changed = candidate.recorded not in (None, checksum(content))
-    fault = frame_fault(candidate.name, content)
-    return content, fault or ("it has changed since its checksum was recorded" if changed else None)
+def _verified(candidate: _Candidate) -> bytes:
+    """A file's bytes. Refuses one that is damaged, misnamed, or not as it was when recorded."""
+    content = read_content(candidate.source)
+    if fault := frame_fault(candidate.name, content):
+        raise InputError(f"{candidate.source}: {fault}.")
+    if candidate.recorded not in (None, checksum(content)):
+        raise InputError(f"{candidate.source}: it has changed since its checksum was recorded.")
+    return content
 
 
 class _Filer:
@@ -167,4 +161,4 @@ def _note_absences(found: Inspection, expected: set[FileName], manifest: Manifes
 
 
 def _some(names: set[FileName]) -> str:
-    return f"{min(names)} and {len(names) - 1} more are" if len(names) > 1 else f"{min(names)} is"
+    return first_few(sorted(names)) + (" are" if len(names) > 1 else " is")

@@ -3,11 +3,9 @@
 Only plain GET and POST are sent: the archive is not known to take HEAD or Range.
 """
 
-import os
 import re
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import requests
@@ -112,19 +110,6 @@ class Client(requests.Session):
                 if self.stopped.wait(min(pause, _LONGEST_PAUSE)):
                     raise
             failures += 1
-
-
-def save(content: bytes, path: Path) -> None:
-    """Write a verified file, whole or not at all. One already there is kept as `<name>.damaged`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_bytes(content)
-    if path.exists():
-        aside = path.with_name(f"{path.name}.damaged")
-        while aside.exists():
-            aside = aside.with_name(f"{aside.name}.damaged")
-        os.replace(path, aside)
-    os.replace(draft, path)
 
 
 def _failure(url: str, error: requests.RequestException) -> ArchiveError:

@@ -15,7 +15,7 @@ from pathlib import Path
 import filelock
 
 from poetlite._support.errors import InputError
-from poetlite.irac.download.client import ArchiveError, Client, save
+from poetlite.irac.download.client import ArchiveError, Client
 from poetlite.irac.download.listing import list_files
 from poetlite.irac.download.search import Link
 from poetlite.irac.download.verify import (
@@ -25,6 +25,7 @@ from poetlite.irac.download.verify import (
     checksum,
     frame_fault,
     read_checksums,
+    save,
     write_checksums,
     write_listing,
 )

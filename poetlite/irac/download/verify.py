@@ -1,4 +1,4 @@
-"""Whether a downloaded file is whole, and is the one that its name says.
+"""Whether a downloaded file is whole and is the one that its name says, and storing it if so.
 
 The archive gives no checksums, so a frame is judged by its length and header. Two lists are then
 kept in each `r<aor>/ch<n>` folder for later checks: the archive's files, and their SHA-256.
@@ -86,13 +86,24 @@ def blob_fault(expected: str, content: bytes) -> str | None:
     return None if found == expected else f"its git hash is {found}, not {expected}"
 
 
+def save(content: bytes, path: Path) -> None:
+    """Write a verified file. One that is already there is kept as `<name>.damaged`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists():
+        aside = path.with_name(f"{path.name}.damaged")
+        while aside.exists():
+            aside = aside.with_name(f"{aside.name}.damaged")
+        os.replace(path, aside)
+    _write_whole(path, content)
+
+
 def read_listing(folder: Path) -> list[str]:
     """Names of the files that the archive holds for this folder, if it was ever asked."""
     return _lines(folder / LISTING)
 
 
 def write_listing(folder: Path, names: Iterable[str]) -> None:
-    _replace(folder / LISTING, sorted(names))
+    _write_whole(folder / LISTING, "".join(f"{name}\n" for name in sorted(names)).encode())
 
 
 def read_checksums(folder: Path) -> dict[str, str]:
@@ -108,7 +119,8 @@ def add_checksum(folder: Path, name: str, checksum: str) -> None:
 
 def write_checksums(folder: Path, checksums: Mapping[str, str]) -> None:
     """Write them in the form that `sha256sum --check` reads."""
-    _replace(folder / CHECKSUMS, (f"{checksums[name]}  bcd/{name}" for name in sorted(checksums)))
+    lines = (f"{checksums[name]}  bcd/{name}\n" for name in sorted(checksums))
+    _write_whole(folder / CHECKSUMS, "".join(lines).encode())
 
 
 def _lines(path: Path) -> list[str]:
@@ -119,7 +131,8 @@ def _lines(path: Path) -> list[str]:
     return [line for line in text.split("\n")[:-1] if line]
 
 
-def _replace(path: Path, lines: Iterable[str]) -> None:
+def _write_whole(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
     draft = path.with_name(f"{path.name}.part")
-    draft.write_text("".join(f"{line}\n" for line in lines), encoding="ascii")
+    draft.write_bytes(content)
     os.replace(draft, path)
