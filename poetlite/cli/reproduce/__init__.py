@@ -5,41 +5,59 @@ Each fits many light curves of known depth, and counts how often the error bars 
 """
 
 import argparse
-import importlib
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from poetlite._support.errors import InputError
+from poetlite._support.runner import Arrays, Runner
 from poetlite.pipeline.folder import OutputFolder
 from poetlite.pipeline.parallel import Executor
 
+PAPER_TRIALS = 5000
 _MOST_TRIALS = 1_000_000
-_MODULES = {"synthetic": "synthetic", "long": "synthetic", "ar1": "ar1", "real-noise": "real_noise"}
 
 
-def execute(options: argparse.Namespace) -> int:
-    module = importlib.import_module(f"{__name__}.{_MODULES[options.experiment]}")
+def execute(options: argparse.Namespace) -> None:
+    output = options.output or Path("runs", options.experiment).absolute()
     if options.experiment == "real-noise":
-        return module.execute(options)
+        from poetlite.cli.reproduce.real_noise import reproduce_real_noise
+
+        table = reproduce_real_noise(options, output)
+    else:
+        table = _reproduce_simulation(options, OutputFolder(output))
+    print(f"{table.rstrip()}\nTables and figures: {output}")
+
+
+def _reproduce_simulation(options: argparse.Namespace, output: OutputFolder) -> str:
+    """Write the tables and figures of one simulated experiment, and return the table's text."""
+    from poetlite.cli.reproduce.ar1 import reproduce_ar1
+    from poetlite.cli.reproduce.synthetic import reproduce_long, reproduce_synthetic
+
+    experiments = {"synthetic": reproduce_synthetic, "long": reproduce_long, "ar1": reproduce_ar1}
     name, trials, seed = options.experiment, options.trials, options.seed
     if trials is not None and not 1 <= trials <= _MOST_TRIALS:
         raise InputError(f"--trials is {trials}: give 1 to {_MOST_TRIALS:,}.")
     if seed < 0:
         raise InputError(f"--seed is {seed}: give 0 or more.")
-    output = OutputFolder(options.output or Path("runs", name).absolute())
     with (
         Executor(options.jobs, scheduler=options.scheduler) as runner,
         output.claimed(),
         runner.resuming(output.path / f"{name}.partial", f"{name} {trials} {seed}"),
         output.publishing(name) as drafts,
     ):
-        getattr(module, f"reproduce_{name}")(drafts, trials=trials, seed=seed, runner=runner)
-        table = (drafts / "table.txt").read_text(encoding="utf-8")
-    print(f"{table.rstrip()}\nTables and figures: {output.path}")
-    return 0
+        experiments[name](drafts, trials=trials or PAPER_TRIALS, seed=seed, runner=runner)
+        return (drafts / "table.txt").read_text(encoding="utf-8")
 
 
-def batches(trials: int, size: int) -> list[range]:
-    return [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+def run_in_batches(
+    work: Callable[[range], Arrays], trials: int, size: int, runner: Runner | None, label: str
+) -> Arrays:
+    """Call `work` on the indices of `size` trials at a time, and join the rows that it gives."""
+    batches = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+    parts = (runner or Runner()).map(work, batches, label=label)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def published(mean_n: float, sigma_n: float, coverage: float) -> dict[str, float]:

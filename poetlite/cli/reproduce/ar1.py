@@ -1,5 +1,6 @@
 """The paper's appendix: generalised against weighted least squares under AR(1) noise."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 
 from poetlite._support.arrays import Floats
 from poetlite._support.runner import Arrays, Runner
-from poetlite.cli.reproduce import batches
+from poetlite.cli.reproduce import run_in_batches
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.inference.intervals import ONE_SIGMA
 from poetlite.noise import AR1
@@ -18,7 +19,6 @@ from poetlite.report.calibration import write_tables
 from poetlite.report.posterior import n_sigma_figure
 from poetlite.report.saving import save_figure
 
-DEFAULT_TRIALS = 5000
 _POINTS, _DIP = 51, slice(20, 30)
 _NOISE = AR1(phi=0.8, sigma=1.0)
 _FITS = {"wls": _NOISE.weighted_least_squares, "gls": _NOISE.generalised_least_squares}
@@ -28,13 +28,10 @@ _LEVELS = np.array([0.5, 0.75, 0.9, 0.95, 0.99])
 
 
 def reproduce_ar1(
-    output: Path, *, trials: int | None = None, seed: int = 1, runner: Runner | None = None
+    output: Path, *, trials: int, seed: int = 1, runner: Runner | None = None
 ) -> list[dict[str, Any]]:
     """Write the appendix's figures and a calibration table to `output`; return the rows."""
-    trials = trials or DEFAULT_TRIALS
-    tasks = [(seed, span) for span in batches(trials, 1000)]
-    parts = (runner or Runner()).map(_fit_batch, tasks, label="trials")
-    fits = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    fits = run_in_batches(functools.partial(_fit_batch, seed=seed), trials, 1000, runner, "trials")
     results = {
         example: {method: _trials(example, method, fits[f"{example}_{method}"]) for method in _FITS}
         for example in _TRUTHS
@@ -76,8 +73,7 @@ def _simulate(example: str, seed: int, trial: int) -> Floats:
     return _design(example) @ _TRUTHS[example] + noise
 
 
-def _fit_batch(task: tuple[int, range]) -> Arrays:
-    seed, trials = task
+def _fit_batch(trials: range, seed: int) -> Arrays:
     fits = {}
     for example in _TRUTHS:
         design, series = _design(example), [_simulate(example, seed, trial) for trial in trials]

@@ -136,24 +136,22 @@ class Eclipse:
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Some trials at one noise level. A trial's numbers depend only on `seed` and its index."""
+class Case:
+    """The experiment at one noise level. A trial's numbers depend only on `seed` and its index."""
 
     points: int
     sigma_r: float
     methods: tuple[str, ...]
     seed: tuple[int, ...]
-    trials: range
+
+    def run(self, trials: range) -> Arrays:
+        """For each method, rows of `COLUMNS` for the depth; and what time averaging found."""
+        outcomes = [_trial(self, (*self.seed, trial)) for trial in trials]
+        return {name: np.array([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
 
 
-def run_batch(batch: Batch) -> Arrays:
-    """For each method, rows of `COLUMNS` for the depth; and what time averaging found."""
-    outcomes = [_trial(batch, (*batch.seed, trial)) for trial in batch.trials]
-    return {name: np.array([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
-
-
-def _trial(batch: Batch, seed: tuple[int, ...]) -> dict[str, Sequence[float]]:
-    eclipse = Eclipse(batch.points, batch.sigma_r, seed)
+def _trial(case: Case, seed: tuple[int, ...]) -> dict[str, Sequence[float]]:
+    eclipse = Eclipse(case.points, case.sigma_r, seed)
     fit = eclipse.white_fit()
     average = time_average(eclipse.residuals(fit.values))
     white, beta = _white_row(eclipse, fit, 1.0, (*seed, 1)), average.beta_max
@@ -166,13 +164,13 @@ def _trial(batch: Batch, seed: tuple[int, ...]) -> dict[str, Sequence[float]]:
         "beta_significant": average.significant[np.append(sizes, peak) - 1].tolist(),
         "beta_bin_size": [peak],
     }
-    if "time_averaging_duration" in batch.methods:
+    if "time_averaging_duration" in case.methods:
         beta = average.beta_at(DURATION / CADENCE)
         row = _white_row(eclipse, fit, beta, (*seed, 5)) if beta > 1 else white
         outcome["time_averaging_duration"] = row
     for stream, (method, padding) in enumerate(_PADDINGS.items(), start=3):
-        if method in batch.methods:
-            basis = wavelet_basis(batch.points, padding)
+        if method in case.methods:
+            basis = wavelet_basis(case.points, padding)
             outcome[method] = _wavelet_row(eclipse, fit, basis, (*seed, stream))
     return outcome
 

@@ -5,10 +5,10 @@ method's 68% interval holds the injected depth.
 """
 
 import argparse
-import dataclasses
 import os
 import shlex
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,7 @@ _OTHER_METHOD_SECONDS = 0.3
 _SLOW_TRIAL = 20
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Dataset:
     """An event of the table. An excerpt's settings are completed once its frames are indexed."""
 
@@ -47,31 +47,45 @@ class Dataset:
     is_excerpt: bool = False
 
 
-@dataclasses.dataclass(frozen=True)
-class Selection:
-    """The events to run, the user's changes to them, and notes on the data that are lacking."""
-
-    datasets: list[Dataset]
-    changes: list[str]
-    notes: list[str]
-
-
-def execute(options: argparse.Namespace) -> int:
+def reproduce_real_noise(options: argparse.Namespace, output: Path) -> str:
+    """Run each event in a folder under `output`, write the table there, and return its text."""
+    changes = [*options.overrides]
+    if options.trials is not None:
+        changes.append(f"inject.trials={options.trials}")
+    events = _events(options.config, changes)
     if options.fetch:
-        for holdings in incomplete_data(options.config, options.overrides):
-            fetch_frames(holdings.manifest, holdings.data, options)
-    selection = select_events(options.config, options.overrides, options.trials)
-    output = options.output or Path("runs", "real-noise").absolute()
-    table = reproduce_real_noise(
-        selection,
-        output,
-        pooled=bool(options.config),
-        jobs=options.jobs,
-        scheduler=options.scheduler,
-        report=not options.no_report,
+        for holdings in map(_holdings, events):
+            if holdings and holdings.warnings:
+                fetch_frames(holdings.manifest, holdings.data, options)
+    lacking = [text for event in events for text in _lacking(event)]
+    if options.config:
+        datasets = [Dataset(replace(e, inject=e.inject or InjectSettings())) for e in events]
+    else:
+        datasets = _best_at_hand(events, changes, lacking)
+    events = nested([dataset.config for dataset in datasets], output)
+    refuse_shared_folders(events)
+    minutes = max(round(sum(map(_estimated_seconds, events)) / 60), 1)
+    print(
+        f"Estimated time: about {minutes} min on one core, less any work already done.", flush=True
     )
-    print(f"{table.rstrip()}\nTables and figures: {output}")
-    return 0
+    workers = {"jobs": options.jobs, "scheduler": options.scheduler}
+    folder = OutputFolder(output)
+    with folder.claimed(), folder.publishing("real-noise") as drafts:
+        results, notes = [], []
+        for dataset, event in zip(datasets, events, strict=True):
+            if dataset.is_excerpt:
+                try:
+                    event = _fitted_to_its_frames(event, changes, workers)
+                except paper.TooShort as error:
+                    notes.append(f"{event.event.name}: {error}")
+                    continue
+            results.append(run(event, report=not options.no_report, **workers))
+            notes += [_excerpt_note(results[-1])] if dataset.is_excerpt else _notes(results[-1])
+        if not results:
+            raise InputError("\n  ".join([*notes, *lacking]))
+        table = _write_results(drafts, results, notes, pooled=bool(options.config))
+    # The commands that fetch the rest are not wrapped, so that they can be copied.
+    return "\n".join([table, *lacking])
 
 
 def _events(names: Sequence[str] | None, changes: Sequence[str]) -> list[Config]:
@@ -82,21 +96,11 @@ def _events(names: Sequence[str] | None, changes: Sequence[str]) -> list[Config]
     return events
 
 
-def incomplete_data(names: Sequence[str] | None, overrides: Sequence[str]) -> list[Holdings]:
-    """Of the events named, or else the paper's, the observations that are not wholly on disk."""
-    return [held for held in map(_holdings, _events(names, overrides)) if held and held.warnings]
+def _best_at_hand(events: list[Config], changes: list[str], lacking: list[str]) -> list[Dataset]:
+    """For each of the paper's targets: all its frames, its public light curve, or an excerpt.
 
-
-def select_events(
-    names: Sequence[str] | None, overrides: Sequence[str], trials: int | None
-) -> Selection:
-    """The events named or else, for each of the paper's targets, the best data at hand."""
-    changes = [*overrides, *([] if trials is None else [f"inject.trials={trials}"])]
-    events = _events(names, changes)
-    notes = [text for event in events for text in _lacking(event)]
-    if names:
-        events = [dataclasses.replace(e, inject=e.inject or InjectSettings()) for e in events]
-        return Selection(list(map(Dataset, events)), changes, notes)
+    The command for a public light curve that could be fetched is added to `lacking`.
+    """
     datasets = []
     for name, event in zip(_TARGETS, events, strict=True):
         holdings, table = _holdings(event), paper.shipped_config(f"{name}_lightcurve")
@@ -109,21 +113,15 @@ def select_events(
                 datasets.append(Dataset(public))
                 continue
             command = ["poetlite", "fetch", name, "--lightcurve", "--data", str(holdings.data)]
-            notes.append(f"Or get the public light curve of that visit: {shlex.join(command)}")
+            lacking.append(f"Or get the public light curve of that visit: {shlex.join(command)}")
         if holdings.folders:
             renamed = [f"event.name={name}_excerpt", *changes]
             excerpt = load_config(paper.shipped_config(name), renamed)
             datasets.append(Dataset(excerpt, is_excerpt=True))
     if not datasets:
-        raise InputError(
-            "\n  ".join(
-                [
-                    "There are no data for the paper's table. Add --fetch to download them all.",
-                    *notes,
-                ]
-            )
-        )
-    return Selection(datasets, changes, notes)
+        problem = "There are no data for the paper's table. Add --fetch to download them all."
+        raise InputError("\n  ".join([problem, *lacking]))
+    return datasets
 
 
 def _holdings(event: Config) -> Holdings | None:
@@ -137,7 +135,7 @@ def _lacking(event: Config) -> tuple[str, ...]:
     return holdings.warnings if holdings else ()
 
 
-def estimated_seconds(event: Config) -> float:
+def _estimated_seconds(event: Config) -> float:
     """The time that an event takes on one core, from nothing."""
     assert event.data and event.inject
     folders = frame_sources(event.data).paths if event.has_frames else ()
@@ -150,62 +148,32 @@ def estimated_seconds(event: Config) -> float:
     return _EVENT_SECONDS + files * _FILE_SECONDS + event.inject.trials * trial
 
 
-def reproduce_real_noise(
-    selection: Selection, output: Path, *, pooled: bool, **options: Any
-) -> str:
-    """Run each event in a folder under `output`, write the table there, and return its text.
-
-    `options` are those of `poetlite.run`.
-    """
-    events = nested([dataset.config for dataset in selection.datasets], output)
-    refuse_shared_folders(events)
-    minutes = max(round(sum(map(estimated_seconds, events)) / 60), 1)
-    print(
-        f"Estimated time: about {minutes} min on one core, less any work already done.", flush=True
-    )
-    folder = OutputFolder(output)
-    with folder.claimed(), folder.publishing("real-noise") as drafts:
-        results, notes = [], [N_NOTE]
-        for dataset, event in zip(selection.datasets, events, strict=True):
-            if not dataset.is_excerpt:
-                results.append(run(event, **options))
-                notes += _notes(results[-1])
-                continue
-            try:
-                event = _fitted_to_its_frames(event, selection.changes, options)
-            except paper.TooShort as error:
-                notes.append(f"{event.event.name}: {error}")
-                continue
-            results.append(run(event, **options))
-            notes.append(_excerpt_note(results[-1]))
-        if not results:
-            raise InputError("\n  ".join([*notes[1:], *selection.notes]))
-        simulated = [result.config.event.name for result in results if result.simulated]
-        title = f"Events injected into {'SIMULATED' if simulated else 'real IRAC'} noise"
-        if simulated:
-            notes.insert(1, f"SIMULATED data, not the archive's: {', '.join(simulated)}.")
-        sets = {result.config.event.name: _sets(result) for result in results}
-        rows = [*_event_rows(results), *(_pooled_rows(list(sets.values())) if pooled else ())]
-        if any("published_coverage" in row for row in rows):
-            notes += paper.DIFFERENCES
-        table = write_tables(drafts, rows, group="dataset", title=title, notes=notes)
-        panels = {
-            f"{name} (SIMULATED)" if name in simulated else name: {
-                _title(row): trials.n_sigma for row, trials in own.items()
-            }
-            for name, own in sets.items()
+def _write_results(folder: Path, results: list[Result], notes: list[str], *, pooled: bool) -> str:
+    """Write the table and the histograms of all the events, and return the table's text."""
+    simulated = [result.config.event.name for result in results if result.simulated]
+    title = f"Events injected into {'SIMULATED' if simulated else 'real IRAC'} noise"
+    label = [f"SIMULATED data, not the archive's: {', '.join(simulated)}."] if simulated else []
+    notes = [N_NOTE, *label, *notes]
+    sets = {result.config.event.name: _sets(result) for result in results}
+    rows = [*_event_rows(results), *(_pooled_rows(list(sets.values())) if pooled else ())]
+    if any("published_coverage" in row for row in rows):
+        notes += paper.DIFFERENCES
+    table = write_tables(folder, rows, group="dataset", title=title, notes=notes)
+    panels = {
+        f"{name} (SIMULATED)" if name in simulated else name: {
+            _title(row): trials.n_sigma for row, trials in own.items()
         }
-        save_figure(n_sigma_figure(panels, title), drafts, "histograms")
-    # The commands that fetch the rest are not wrapped, so that they can be copied.
-    return "\n".join([table, *selection.notes])
+        for name, own in sets.items()
+    }
+    save_figure(n_sigma_figure(panels, title), folder, "histograms")
+    return table
 
 
-def _fitted_to_its_frames(event: Config, changes: list[str], options: dict[str, Any]) -> Config:
-    workers = {name: options.get(name) for name in ("jobs", "scheduler")}
+def _fitted_to_its_frames(event: Config, changes: list[str], workers: dict[str, Any]) -> Config:
     frames = run(event, until="ingest", report=False, **workers).frames
     assert frames and event.path
     fitted = load_config(event.path, [*paper.excerpt_settings(event, frames.time), *changes])
-    return dataclasses.replace(fitted, event=event.event)
+    return replace(fitted, event=event.event)
 
 
 def _excerpt_note(result: Result) -> str:

@@ -12,15 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from poetlite._support.runner import Arrays, Runner
-from poetlite.cli.reproduce import batches, eclipse_trials, published
-from poetlite.cli.reproduce.eclipse_trials import COLUMNS, DEPTH, Batch, Eclipse, run_batch
+from poetlite.cli.reproduce import eclipse_trials, published, run_in_batches
+from poetlite.cli.reproduce.eclipse_trials import COLUMNS, DEPTH, Case, Eclipse
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.products.formatting import METHOD_TITLES
 from poetlite.report.calibration import write_tables
 from poetlite.report.posterior import mark_bin_sizes, n_sigma_figure
 from poetlite.report.saving import save_figure
 
-PAPER_TRIALS = 5000
 _ALPHAS = (0.0, 0.25, 0.5)
 _BATCH = 25
 
@@ -68,24 +67,26 @@ _LONG = _Experiment(
 
 
 def reproduce_synthetic(
-    output: Path, *, trials: int | None = None, seed: int = 1, runner: Runner | None = None
+    output: Path, *, trials: int, seed: int = 1, runner: Runner | None = None
 ) -> list[dict[str, Any]]:
     """Write the paper's Table 2 and its figures to `output`, and return the table's rows."""
-    return _reproduce(_SHORT, output, trials, seed, runner or Runner())
+    return _reproduce(_SHORT, output, trials, seed, runner)
 
 
 def reproduce_long(
-    output: Path, *, trials: int | None = None, seed: int = 1, runner: Runner | None = None
+    output: Path, *, trials: int, seed: int = 1, runner: Runner | None = None
 ) -> list[dict[str, Any]]:
     """The same for the test of time averaging on light curves ten times as long."""
-    return _reproduce(_LONG, output, trials, seed, runner or Runner())
+    return _reproduce(_LONG, output, trials, seed, runner)
 
 
 def _reproduce(
-    experiment: _Experiment, output: Path, trials: int | None, seed: int, runner: Runner
+    experiment: _Experiment, output: Path, trials: int, seed: int, runner: Runner | None
 ) -> list[dict[str, Any]]:
-    trials = trials or PAPER_TRIALS
-    outcomes = [_run(experiment, level, trials, seed, runner) for level in range(len(_ALPHAS))]
+    outcomes = []
+    for level, (alpha, sigma_r) in enumerate(zip(_ALPHAS, experiment.sigma_r, strict=True)):
+        case = Case(experiment.points, sigma_r, experiment.methods, (seed, level))
+        outcomes.append(run_in_batches(case.run, trials, _BATCH, runner, f"alpha {alpha}"))
     results = {m: [_trials(outcome[m]) for outcome in outcomes] for m in experiment.methods}
     rows = [
         {"method": method, "alpha": alpha, **calibrate(results[method][level])}
@@ -97,16 +98,6 @@ def _reproduce(
     write_tables(output, rows, group="alpha", title=experiment.title, notes=notes)
     _draw(experiment, output, results, outcomes[1], seed)
     return rows
-
-
-def _run(experiment: _Experiment, level: int, trials: int, seed: int, runner: Runner) -> Arrays:
-    sigma_r = experiment.sigma_r[level]
-    tasks = [
-        Batch(experiment.points, sigma_r, experiment.methods, (seed, level), span)
-        for span in batches(trials, _BATCH)
-    ]
-    parts = runner.map(run_batch, tasks, label=f"alpha {_ALPHAS[level]}")
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _trials(rows: np.ndarray) -> Trials:

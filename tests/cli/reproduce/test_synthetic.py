@@ -6,7 +6,7 @@ from astropy.table import Table
 
 from poetlite.cli.reproduce import eclipse_trials
 from poetlite.cli.reproduce.ar1 import reproduce_ar1
-from poetlite.cli.reproduce.eclipse_trials import DEPTH, TRUTH, Batch, Eclipse, run_batch
+from poetlite.cli.reproduce.eclipse_trials import DEPTH, TRUTH, Case, Eclipse
 from poetlite.cli.reproduce.synthetic import reproduce_long, reproduce_synthetic
 from poetlite.noise import wavelet_log_likelihood
 from poetlite.noise.wavelet import wavelet_basis
@@ -38,7 +38,7 @@ def test_the_compiled_likelihoods_equal_plain_ones():
 
 
 def test_strong_red_noise_defeats_the_white_fit_but_not_the_wavelet():
-    outcome = run_batch(Batch(1700, 459.0, ("wavelet",), (3,), range(40)))
+    outcome = Case(1700, 459.0, ("wavelet",), (3,)).run(range(40))
     spread = {
         method: np.sqrt(np.mean(((outcome[method][:, 0] - DEPTH) / outcome[method][:, 1]) ** 2))
         for method in ("white", "time_averaging", "wavelet")
@@ -50,7 +50,7 @@ def test_strong_red_noise_defeats_the_white_fit_but_not_the_wavelet():
 
 
 def test_a_trial_does_not_depend_on_its_batch():
-    both, last = (run_batch(Batch(1700, 230.0, (), (4,), s)) for s in (range(2), range(1, 2)))
+    both, last = (Case(1700, 230.0, (), (4,)).run(s) for s in (range(2), range(1, 2)))
     np.testing.assert_array_equal(both["time_averaging"][1:], last["time_averaging"])
 
 
