@@ -32,7 +32,7 @@ from poetlite.products.lightcurve import LightCurve
 from poetlite.settings.bands import NOMINAL_MICRONS
 from poetlite.settings.config import HEADINGS, SECTIONS
 from poetlite.settings.event import DataSettings
-from poetlite.settings.planet import Planet
+from poetlite.settings.planet import ORBIT_KEYS, Planet
 from poetlite.settings.schema import checked, rules
 from poetlite.settings.values import as_text
 from poetlite.stages._ingest import ingest, settings_for
@@ -54,7 +54,7 @@ _QUESTIONS = {
     ),
     "frame_time": (
         "How many seconds does the exposure of one row last?",
-        "This is the exposure time of one row, in seconds.",
+        "Exposure time of one row, in seconds.",
         "2",
     ),
 }
@@ -64,13 +64,6 @@ _POET_MODEL = re.compile(
     r"(?!\s*[-+.\d])",
     re.MULTILINE,
 )
-_ORBIT = {
-    "period": "This is the orbital period, in days.",
-    "transit_time": "This is the time of the middle of any one transit, as JD or MJD.",
-    "a_over_rs": "This is the semi-major axis, divided by the star's radius.",
-    "inclination": "This is the inclination of the orbit, in degrees.",
-    "rp_over_rs": "This is the planet's radius, divided by the star's radius.",
-}
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -300,9 +293,10 @@ def _explain_orbit(draft: Draft, heading: str) -> None:
         "a_over_rs": draft.get("star", "density"),
         "inclination": draft.get(heading, "impact_parameter"),
     }
-    for key, note in _ORBIT.items():
+    for key in ORBIT_KEYS:
         if not stand_ins.get(key):
-            draft.offer(heading, key, note)
+            _, rule = rules(Planet)[key]
+            draft.offer(heading, key, rule.description)
     note = "An eccentric orbit needs both of these. omega is in degrees."
     draft.offer(heading, "eccentricity", note, "0.1")
     draft.offer(heading, "omega", "", "90")

@@ -134,7 +134,7 @@ class LightCurve(Displayed):
         "ch1" to "ch4" for IRAC, another name such as "TESS", or "" if it is not known. It gives
         `channel`, and `channel` gives it.
     notes
-        Information that casts no doubt on the curve, such as a conversion of its clock.
+        Information that is no warning about the curve, such as a conversion of its clock.
     """
 
     time: Floats

@@ -67,17 +67,17 @@ class DataSettings(Section):
 
     frames: tuple[Path, ...] = key(
         (),
-        "These folders, zip files or tar files hold the archive's BCD frames, in any layout.",
+        "Folders, zip files or tar files of the archive's BCD frames, in any layout.",
         most_items=MAX_ITEMS,
     )
     manifest: Path | None = key(
         None,
-        "This manifest lists the archive's files for the observation. Give its path, or the name "
+        "Manifest of the archive's files for the observation. Give its path, or the name "
         "of one that comes with poetlite.",
     )
     lightcurve: Paths = key(
         None,
-        "This table holds the flux against time. A list of several tables is fitted as one visit.",
+        "Table of the flux against time. A list of several tables is fitted as one visit.",
         most_items=MAX_ITEMS,
     )
     folder: Path | None = key(
@@ -87,14 +87,14 @@ class DataSettings(Section):
     )
     channel: int | None = key(
         None,
-        "This is the IRAC channel of the data. If the frames or a table's rows are of several "
+        "IRAC channel of the data. If the frames or a table's rows are of several "
         "channels, it picks one.",
         low=1,
         high=4,
     )
     frame_time: float | None = key(
         None,
-        "This is the exposure time of one frame, or of one row of a table. If the frames have "
+        "Exposure time of one frame, or of one row of a table. If the frames have "
         "several exposure times, it picks one.",
         low=0.001,
         high=3600,
@@ -118,7 +118,7 @@ class DataSettings(Section):
     )
     columns: Mapping[str, str] = key(
         {},
-        "This says which column of a table plays which role, as in `time:BJD, flux:2`. Give "
+        "Which column of a table plays which role, as in `time:BJD, flux:2`. Give "
         "each column's name, its index from 0, or `none` to leave the role empty. The roles "
         f"are {', '.join(ROLES)}.",
     )
@@ -131,7 +131,7 @@ class DataSettings(Section):
     )
     ra: RightAscension | None = key(
         None,
-        "This is the star's right ascension (ICRS), in degrees or in hours as `10:19:37.96`. "
+        "Star's right ascension (ICRS), in degrees or in hours as `10:19:37.96`. "
         "Together with `dec`, it lets a table's times be converted to BJD_TDB.",
         low=0,
         high=360,
@@ -139,14 +139,14 @@ class DataSettings(Section):
     )
     dec: float | None = key(
         None,
-        "This is the star's declination (ICRS), in degrees or as `-09:48:23.2`.",
+        "Star's declination (ICRS), in degrees or as `-09:48:23.2`.",
         low=-90,
         high=90,
         unit="deg",
     )
     time_offset: float | None = key(
         None,
-        "This is added to a table's times to make them Julian dates. It is needed only if they "
+        "Days added to a table's times to make them Julian dates. It is needed only if they "
         "are neither JD nor MJD.",
         low=-MOST_DAYS,
         high=MOST_DAYS,

@@ -10,6 +10,13 @@ from poetlite.settings.schema import Section, error_of_key, key
 from poetlite.settings.values import MOST_DAYS, SOLAR_DENSITY
 
 SOLAR_LOGG = 4.438
+# The keys of `[planet]` that together predict the times and shapes of its events.
+ORBIT_KEYS = ("period", "transit_time", "a_over_rs", "inclination", "rp_over_rs")
+
+
+def distance_at_transit(a_over_rs: float, eccentricity: float, omega: float) -> float:
+    """The planet's distance from its star at conjunction, in stellar radii. Omega is in degrees."""
+    return a_over_rs * (1 - eccentricity**2) / (1 + eccentricity * math.sin(math.radians(omega)))
 
 
 def _limb_darkening() -> Any:
@@ -170,8 +177,8 @@ class Planet(Section):
     @property
     def impact_of_tilt(self) -> float:
         """The impact parameter over the cosine of the inclination."""
-        e, omega = self.eccentricity or 0.0, math.radians(self.omega or 0.0)
-        return (self.a_over_rs or math.nan) * (1 - e * e) / (1 + e * math.sin(omega))
+        size = self.a_over_rs or math.nan
+        return distance_at_transit(size, self.eccentricity or 0.0, self.omega or 0.0)
 
     def _check_orbit(self) -> None:
         if self.eccentricity and self.omega is None:

@@ -37,6 +37,10 @@ class Rule:
     own_components: bool = False
     most_items: int = 100
 
+    @property
+    def description(self) -> str:
+        return f"{self.doc} The unit is `{self.unit}`." if self.unit else self.doc
+
     def allowed(self) -> Collection[str] | None:
         return self.choices() if callable(self.choices) else self.choices
 
@@ -125,9 +129,8 @@ class Section(Keyed):
                     like = vars(cls)[of].metadata["rule"]
                     rule = Rule(doc, low=0, high=like.high - min(like.low, 0), unit=like.unit)
                     field.metadata = types.MappingProxyType({"rule": rule})
-                rule = field.metadata["rule"]
-                unit = f" The unit is `{rule.unit}`." if rule.unit else ""
-                lines += [name, textwrap.indent(textwrap.fill(rule.doc + unit, 90), "    ")]
+                description = textwrap.fill(field.metadata["rule"].description, 90)
+                lines += [name, textwrap.indent(description, "    ")]
         cls.__doc__ = "\n".join(lines)
 
     def __post_init__(self) -> None:

@@ -22,7 +22,7 @@ from poetlite.tables.roles import KnownNames, assign_roles, error_owner, magnitu
 from poetlite.tables.rows import marked_rows, select_band
 from poetlite.tables.times import read_times
 
-_FEW_LOST = 0.05  # To leave out fewer rows than this share is information, and no cause for doubt.
+_FEW_LOST = 0.05  # To leave out fewer rows than this share is information, and no warning.
 _SAME_SCALE = 0.01
 # Seconds. IRAC starts the next frame of a stare within this time of the last one's end.
 _LONGEST_OVERHEAD = 15.0

@@ -32,7 +32,7 @@ from poetlite._support.text import number, shorten
 from poetlite.likelihood.ephemeris import Event, events
 from poetlite.models.elements import DENSITY_UNIT
 from poetlite.models.orbit import Orbit
-from poetlite.settings.planet import SOLAR_DENSITY, Planet, Star
+from poetlite.settings.planet import ORBIT_KEYS, SOLAR_DENSITY, Planet, Star, distance_at_transit
 from poetlite.settings.schema import Section, checked
 
 _SUNS_PER_AU = float(constants.au / constants.R_sun)
@@ -40,7 +40,6 @@ _EARTHS_PER_SUN = float(constants.R_sun / constants.R_earth)
 _DURATION_TOLERANCE = 0.15
 # How many seconds a time can be from BJD_TDB, for each thing that its label leaves open.
 _UTC_OR_TDB, _FROM_THE_SUN, _FROM_THE_EARTH = 69.0, 4.0, 500.0
-_NEEDED = ("period", "transit_time", "a_over_rs", "inclination", "rp_over_rs")
 _STAR_COLUMNS = {"temperature": "st_teff", "logg": "st_logg", "metallicity": "st_met"}
 # The archive rounds a star's mass and radius to hundredths, and so a small one's error to 0.
 _ROUNDING = {"st_rad": 0.005, "st_mass": 0.005}
@@ -59,7 +58,7 @@ class KnownPlanet:
     position
         The star's right ascension and declination, in degrees.
     notes
-        Sentences on each value that was missing, derived, left out or in doubt.
+        Sentences on each value that was missing, derived, left out or inconsistent.
     ecosw_err
         The error of e cos ω, which sets the eclipse's phase. None if the orbit is only assumed.
     """
@@ -115,7 +114,7 @@ def known_planet(row: Mapping[str, str], with_density: bool = True) -> KnownPlan
         of_star["density"], of_star["density_err"] = shape.distance.density
     values |= shape.values
     ra, dec = reader.value("ra"), reader.value("dec")
-    missing = [name for name in _NEEDED if values.get(name) is None]
+    missing = [name for name in ORBIT_KEYS if values.get(name) is None]
     missing += [f"the star's {name}" for name in ("radius", "temperature") if not of_star[name]]
     missing += ["ra"] if ra is None else []
     if missing:
@@ -346,8 +345,7 @@ def _geometry(reader: _Reader, known: _Keys, with_density: bool) -> _Shape:
 
 def _shapes(reader: _Reader, orbit: Orbit, distance: _Distance) -> Iterator[_Shape]:
     """The transits at this distance: with the listed impact parameter, then the inclination."""
-    e = orbit.eccentricity
-    reach = distance.value * (1 - e * e) / (1 + e * math.sin(math.radians(orbit.omega)))
+    reach = distance_at_transit(distance.value, orbit.eccentricity, orbit.omega)
     tilt_error = _rounded(reach * math.radians(reader.error("pl_orbincl") or 0.0))
     impacts = []
     if (impact := reader.value("pl_imppar")) is not None:

@@ -18,19 +18,21 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PureWindowsPath
 
-import erfa
 from astropy import constants, units
 
 from poetlite._support.errors import InputError, prefixed
 from poetlite._support.text import number, plain, read_text, shorten, unquote
+from poetlite.irac.headers import MJD_ZERO, SECONDS_PER_DAY, tdb_minus_utc
 from poetlite.pipeline.config.draft import Draft
 from poetlite.settings.analysis import DetrendSettings
 from poetlite.settings.event import DataSettings
 from poetlite.settings.images import CentroidSettings, MaskSettings, PhotometrySettings
+from poetlite.settings.planet import distance_at_transit
 from poetlite.settings.schema import Section, checked
 
 _KEY = re.compile(r"[A-Za-z_]\w*")
-# POET's users spell units in either case, and often in the plural.
+# POET's users spell units in either case, and often in the plural. Only these are known, since
+# astropy would read such a plural as a prefix: hs as hectoseconds.
 _UNITS = {
     name.lower(): unit
     for unit in map(
@@ -56,7 +58,6 @@ _UNITS = {
     for name in unit.names
 } | {"sec": units.s}
 _UNKNOWN = re.compile(r"-(1(\.0*)?)?")
-_TT_LESS_TAI = 32.184
 SUFFIXES = (".pcf", ".tep")
 _SIGNALS = {"s": "eclipse", "p": "transit", "o": "phase_curve"}
 _METHODS = {"fgc": "gaussian", "col": "centre_of_light"}
@@ -143,11 +144,11 @@ def _transit_time(tep: _Tep) -> float | None:
     clock, time = tep.unit("ttrans").upper(), tep.take("ttrans")
     if time is None:
         return None
-    date = time + 2400000.5 if time < 1e5 else time
+    date = time + MJD_ZERO if time < 1e5 else time
     if "UTC" in clock and 2441317.5 < date < 2488070:
-        seconds = float(erfa.ufunc.dat(*erfa.jd2cal(date, 0.0))[0]) + _TT_LESS_TAI
+        seconds = float(tdb_minus_utc(date - MJD_ZERO))
         tep.notes.append(f"ttrans is moved from {shorten(clock)} by {seconds:g} s, to TDB")
-        return time + seconds / 86400
+        return time + seconds / SECONDS_PER_DAY
     if not clock.endswith(("TDB", "TT")):
         tep.notes.append(
             f"ttrans is in {shorten(clock)} and is kept as it is; if that is UTC, add about 66 s"
@@ -206,8 +207,7 @@ def _inclination(tep: _Tep, a_over_rs: float | None, shape: dict[str, float]) ->
     impact, eccentricity = tep.take("impactpar"), shape.get("eccentricity", 0.0)
     if impact is None or eccentricity >= 1:
         return None
-    sine = math.sin(math.radians(shape.get("omega", 0.0)))
-    distance = a_over_rs * (1 - eccentricity**2) / (1 + eccentricity * sine)
+    distance = distance_at_transit(a_over_rs, eccentricity, shape.get("omega", 0.0))
     tep.notes.append("i is unknown, so it comes from impactpar")
     return math.degrees(math.acos(min(impact / distance, 1)))
 
