@@ -66,17 +66,21 @@ def visits_of(config: Config) -> dict[str, Config]:
 
 def _with_timing(visit: Config, timing: str) -> Config:
     """The visit without what it says of parameters that only its own timing has."""
-    if visit.fit.timing == timing:
-        return visit
-    from poetlite.likelihood.system import System
-
-    unused = System.of(visit.planets or visit.planet, timing=timing).unused_names
     fixed, free, named = (
-        [name for name in names if name.lower() not in unused]
+        [name for name in names if not _is_lost(name, visit, timing)]
         for names in (visit.fit.fixed, visit.fit.free, visit.parameters)
     )
     fit = dataclasses.replace(visit.fit, timing=timing, fixed=tuple(fixed), free=tuple(free))
     return dataclasses.replace(visit, fit=fit, parameters={n: visit.parameters[n] for n in named})
+
+
+def _is_lost(name: str, visit: Config, timing: str) -> bool:
+    """Whether the name is a parameter under the visit's own timing, but not under this one."""
+    from poetlite.likelihood.system import System
+
+    planets = {key.lower(): planet for key, planet in visit.planets.items()}
+    before, after = (System(planets, one).unused_names for one in (visit.fit.timing, timing))
+    return name.lower() in set(after) - set(before)
 
 
 def plan(config: Config, *, trust_stored: bool = False) -> list[Planned]:

@@ -15,6 +15,7 @@ from poetlite._version import __version__
 from poetlite.irac.holdings import relocated
 from poetlite.pipeline.checkpoint.stamp import FORMAT_VERSION, Stamp
 from poetlite.settings.config import Config
+from poetlite.settings.planet import Star
 
 if TYPE_CHECKING:
     from poetlite.products.analysis import Detrended, Fit, Injection
@@ -154,10 +155,8 @@ class Result(Displayed):
         if stage == "fit":
             from poetlite.analysis.starlight import with_stars
 
-            runs = self.visits or {"": self}
-            visits = {name: run.detrended for name, run in runs.items() if run.detrended}
-            stars = {name: run.config.star or self.config.star for name, run in runs.items()}
-            return replace(product, detrended=with_stars(visits, stars))
+            visits = {name: v.detrended for name, v in visits_in(self).items() if v.detrended}
+            return replace(product, detrended=with_stars(visits, stars_in(self)))
         return product
 
     def _with(self, stamp: Stamp, product: Any = None) -> "Result":
@@ -167,6 +166,16 @@ class Result(Displayed):
         return Result(
             self.config, (*self.computed, *new), self.visits, stamps, self._products | new
         )
+
+
+def visits_in(result: Result) -> Mapping[str, Result]:
+    """The runs whose light curves are fitted, by name. A run that is its own visit has no name."""
+    return result.visits or {"": result}
+
+
+def stars_in(result: Result) -> dict[str, Star | None]:
+    """The star of each of those visits: that of its own config, or else the run's."""
+    return {name: v.config.star or result.config.star for name, v in visits_in(result).items()}
 
 
 def write_summary(path: Path, result: Result) -> None:

@@ -135,7 +135,7 @@ def _check_ahead(config: Config, span: StageRange) -> None:
 
             fit = config.fit
             check_sampling(fit)
-            if config.data:
+            if "detrend" in stages_of(config):
                 system = System.of(config.planets or config.planet, config.star, fit.timing)
                 overrides = merge_overrides(config.parameters, fixed=fit.fixed, free=fit.free)
                 Specification(system, config.detrend, overrides).check()

@@ -3,16 +3,14 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from poetlite import stages
 from poetlite._support.runner import Runner
 from poetlite.pipeline.checkpoint.stored import plain_fields
+from poetlite.pipeline.result import Result, stars_in, visits_in
 from poetlite.settings.config import Config
 from poetlite.settings.schema import Section
-
-if TYPE_CHECKING:
-    from poetlite.pipeline.result import Result
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Step:
 
     version: int
     reads: Callable[[Config], dict[str, Any]]
-    compute: Callable[[Config, "Result", Runner], Any]
+    compute: Callable[[Config, Result, Runner], Any]
 
 
 def _keys(settings: Section | None, but: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -96,20 +94,22 @@ def _inject(config: Config, done: Any, runner: Runner) -> Any:
 
 
 def _fit(config: Config, done: Any, runner: Runner) -> Any:
-    options: dict[str, Any] = {"seed": config.event.seed, "runner": runner}
-    if config.joint:
-        visits = {name: visit.detrended for name, visit in done.visits.items()}
-        stars = {name: visit.star or config.star for name, visit in config.visits.items()}
-        options |= plain_fields(config.joint, ("visits",))
-        options |= {"star": stars, "parameters": config.parameters}
-        return stages.fit(visits, config.fit, **options)
-    options |= {"star": config.star}
+    options = plain_fields(config.joint, but=("visits",))
     if config.inject and config.inject.pixels:
         from poetlite.stages._dimming import measure_dimmed
 
         bound = (done.frames, done.mask, config.centroid, config.photometry)
         options["measure"] = functools.partial(measure_dimmed, *bound)
-    return stages.fit(done.detrended, config.fit, injection=done.injection, **options)
+    return stages.fit(
+        {name: visit.detrended for name, visit in visits_in(done).items()},
+        config.fit,
+        injection=done.injection,
+        parameters=config.parameters,
+        star=stars_in(done),
+        seed=config.event.seed,
+        runner=runner,
+        **options,
+    )
 
 
 STEPS = {
@@ -124,8 +124,7 @@ STEPS = {
 
 
 def stages_of(config: Config) -> list[str]:
-    """The stages that this config has."""
-    if config.joint:
-        return ["fit"]
+    """The stages that this config has. Those before the fit need data of its own."""
     images = ["mask", "centroid", "photometry"] if config.has_frames else []
-    return ["ingest", *images, "detrend", *(["inject"] if config.inject else []), "fit"]
+    trials = ["inject"] if config.inject else []
+    return [*(["ingest", *images, "detrend", *trials] if config.data else []), "fit"]

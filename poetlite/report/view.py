@@ -21,7 +21,7 @@ from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.system import PlanetSignal, System, signal_of
 from poetlite.likelihood.trends import trend_names
 from poetlite.models.orbit import Kind
-from poetlite.pipeline.result import Result
+from poetlite.pipeline.result import Result, visits_in
 from poetlite.products.analysis import Detrended, Fit, NoiseFit
 from poetlite.products.frames import Centroids, Frames, Mask
 from poetlite.products.lightcurve import LightCurve
@@ -248,7 +248,7 @@ class View:
         if isinstance(source, View):
             return source
         if isinstance(source, Result):
-            visits = {n: v.detrended for n, v in _visits_of(source).items() if v.detrended}
+            visits = {n: v.detrended for n, v in visits_in(source).items() if v.detrended}
             name, fit = source.config.event.name or "event", source.fit
             return cls(name, fit, fit.detrended if fit else visits, source)
         if not isinstance(source, Fit):
@@ -354,7 +354,7 @@ class View:
                 visit.centroids,
                 len(visit.lightcurve.apertures) if visit.frames and visit.lightcurve else 0,
             )
-            for name, visit in _visits_of(self.run).items()
+            for name, visit in visits_in(self.run).items()
         ]
 
     def applies_to(self, quantity: Quantity, visit: str) -> bool:
@@ -388,10 +388,6 @@ class View:
 
 
 Source = Result | Fit | View
-
-
-def _visits_of(result: Result) -> Mapping[str, Result]:
-    return result.visits or {"": result}
 
 
 def _as_fitted(detrended: Detrended, reported: Collection[str]) -> DetrendSettings:

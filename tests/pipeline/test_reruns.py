@@ -9,6 +9,8 @@ from commands import result, start, wait_for
 from curves import TRIALS, light_curve, write_event
 
 import poetlite
+from poetlite.pipeline.plan import visits_of
+from poetlite.settings import Config
 
 
 def run(path, *changes, **options):
@@ -102,3 +104,15 @@ def test_checkpoints_are_standard_fits(tmp_path):
     stored = poetlite.read_checkpoint(done.output / "detrend.fits")
     np.testing.assert_array_equal(stored.systematics, done.detrended.systematics)
     assert stored.settings == done.detrended.settings
+
+
+@pytest.mark.parametrize(
+    ("own", "kept"), [("free", ("inclination",)), ("orbit", ("Eclipse_Duration_b", "inclination"))]
+)
+def test_a_visit_loses_only_the_names_that_its_own_timing_had(own, kept):
+    fit = {"timing": own, "fixed": ("Eclipse_Duration_b", "inclination")}
+    visit = {"data": {"lightcurve": "a.csv"}, "planets": {"B": {"period": 1.0}}, "fit": fit}
+    visits = {"a": visit, "b": visit}
+    config = Config(joint={"visits": "a.cfg, b.cfg"}, visits=visits, fit={"timing": "orbit"})
+    found = visits_of(config)["a"].fit
+    assert found.timing == "orbit" and found.fixed == kept

@@ -14,15 +14,6 @@ from poetlite.products.lightcurve import PER_APERTURE, PER_FRAME, Dilution, Ligh
 
 _FILE_COLUMNS = ("image", "uncertainty", "mask", "permanent_mask")
 _VALUE_COLUMNS = ("aor", "start", "electrons_per_unit", "missing_data")
-_FRAMES_KEYS = (
-    "target",
-    "channel",
-    "frame_time",
-    "frames_per_file",
-    "mode",
-    "well_fraction",
-    "simulated",
-)
 _STAR_COLUMNS = ("x", "y", "flux")
 _CENTROID_UNITS = {"x": "pix", "y": "pix", "x_width": "pix", "y_width": "pix", "noise_pixels": None}
 
@@ -70,8 +61,8 @@ def frames_to_stored(frames: Frames) -> Stored:
         tables["STARS"] = Table(crowd.stars, names=_STAR_COLUMNS, units=("pix", "pix", "count"))
         tables["RESPONSE"] = Table({"share": crowd.response})
         tables["STARLIGHT"] = Table({"own": crowd.own, "others": crowd.others})
-    lists = {name: list(getattr(frames, name)) for name in ("window", "position", "warnings")}
-    return Stored(tables, {name: getattr(frames, name) for name in _FRAMES_KEYS} | lists)
+    apart = ("exposures", "aor_positions", "image", "crowd", "notes")
+    return Stored(tables, plain_fields(frames, apart))
 
 
 def frames_from_stored(stored: Stored) -> Frames:
@@ -81,15 +72,14 @@ def frames_from_stored(stored: Stored) -> Frames:
     columns: list[Any] = [[sources[row] for row in table[name].tolist()] for name in _FILE_COLUMNS]
     columns += [table[name].tolist() for name in _VALUE_COLUMNS]
     positions = zip(aors["aor"].tolist(), _rows(aors, "x", "y").tolist(), strict=True)
-    return Frames(
+    return rebuild(
+        Frames,
+        stored.meta,
         exposures=tuple(map(Exposure, *columns)),
         window=Window(*stored.meta["window"]),
-        position=tuple(stored.meta["position"]),
         aor_positions={aor: (x, y) for aor, (x, y) in positions},
         image=_array(stored.tables["IMAGE"], "electrons"),
-        warnings=tuple(stored.meta["warnings"]),
         crowd=_crowd(stored) if "STARS" in stored.tables else None,
-        **{name: stored.meta[name] for name in _FRAMES_KEYS},
     )
 
 

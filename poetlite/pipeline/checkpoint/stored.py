@@ -24,7 +24,9 @@ Value = TypeVar("Value")
 
 
 def plain_fields(value: Any, but: Collection[str] = ()) -> dict[str, Any]:
-    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.name not in but}
+    """The fields of a dataclass by name. One that is left out, and so is None, has none."""
+    fields = () if value is None else dataclasses.fields(value)
+    return {f.name: getattr(value, f.name) for f in fields if f.name not in but}
 
 
 def rebuild(kind: type[Value], fields: Mapping[str, Any], **others: Any) -> Value:
