@@ -50,7 +50,7 @@ def answer(config: Config) -> str:
 
 def _fits(summary: dict[str, Any]) -> Iterator[str]:
     for method, stored in summary["fits"].items():
-        fit, marks = _noise_fit(stored), [f"{method} noise"]
+        fit, marks = noise_fit(stored), [f"{method} noise"]
         if method == summary["adopted"] and len(summary["fits"]) > 1:
             marks.append("adopted")
         if not fit.converged:
@@ -65,7 +65,7 @@ def _fits(summary: dict[str, Any]) -> Iterator[str]:
             yield f"  {row.name} {' '.join([*value.split(), row.unit]).strip()} ({remarks})"
 
 
-def _noise_fit(stored: dict[str, Any]) -> NoiseFit:
+def noise_fit(stored: dict[str, Any]) -> NoiseFit:
     """What `result.json` holds of a fit, which is all but its samples and its points."""
 
     def numbers(values: dict[str, float | None]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Fitted values as people read them: in ppm, rounded to match their errors, and titled.
 
-A notebook, the page, the figures and the LaTeX tables all take a number's digits from here.
+A notebook, the commands, the pages and the LaTeX tables all take a number's digits from here.
 """
 
 import math
@@ -144,10 +144,15 @@ def _rounded(value: float, places: int) -> str:
     return f"{value:z.{places}f}"
 
 
+def upper_limit(fit: "NoiseFit", name: str) -> float | None:
+    """The 95% limit on a quantity whose signal was not detected."""
+    return fit.statistics.get(f"{name}_upper_limit")
+
+
 def _limit(fit: "NoiseFit", name: str, factor: float) -> str:
-    upper = factor * fit.statistics.get(f"{name}_upper_limit", math.nan)
-    if math.isfinite(upper):
-        return f"< {_rounded(upper, places_for(abs(upper) or 10))}"
+    upper = upper_limit(fit, name)
+    if upper is not None and math.isfinite(upper):
+        return f"< {_rounded(factor * upper, places_for(abs(factor * upper) or 10))}"
     estimate = fit.parameters[name]
     if name not in fit.samples.colnames or not math.isfinite(estimate.high - estimate.low):
         return ""

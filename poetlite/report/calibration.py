@@ -39,13 +39,20 @@ _COLUMNS = (
 )
 
 
+def trials_by_set(fit: Fit) -> dict[tuple[str, str], Table]:
+    """The trials of each method and quantity, in the order of `Fit.calibration`."""
+    trials = fit.trials
+    if trials is None:
+        return {}
+    methods, quantities = trials["method"], trials["quantity"]
+    sets = dict.fromkeys(zip(methods.tolist(), quantities.tolist(), strict=True))
+    return {pair: trials[(methods == pair[0]) & (quantities == pair[1])] for pair in sets}
+
+
 def calibration_rows(fit: Fit) -> list[dict[str, Any]]:
     """The summary of the trials, with a row for each method and quantity."""
-    keys = (key.partition(".") for key in fit.calibration)
-    return [
-        {**row, "method": method, "quantity": quantity or "depth"}
-        for (method, _, quantity), row in zip(keys, fit.calibration.values(), strict=True)
-    ]
+    pairs = zip(trials_by_set(fit), fit.calibration.values(), strict=True)
+    return [{**row, "method": method, "quantity": name} for (method, name), row in pairs]
 
 
 def write_tables(

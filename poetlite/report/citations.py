@@ -32,6 +32,10 @@ class Sentence(NamedTuple):
     text: str
     papers: tuple[str, ...] = ()
 
+    def after(self, start: str) -> "Sentence":
+        """As the end of a longer one."""
+        return self._replace(text=f"{start} {self.text}")
+
     def plain(self) -> str:
         cited = "; ".join(PAPERS[key].short for key in self.papers)
         return _capitalised(self.text) + (f" ({cited})." if cited else ".")

@@ -8,7 +8,7 @@ import numpy as np
 
 from poetlite._support.arrays import Floats
 from poetlite.report.canvas import Means, means
-from poetlite.report.view import FittedCurve, View, band_title, planet_title
+from poetlite.report.view import FittedCurve, View
 
 _WIDEST_CRACK = 0.02  # of an orbit; a wider gap in the coverage is where the fold is cut
 # In durations of the event: a visit longer than the first is cut to the second on either side.
@@ -35,10 +35,6 @@ class Fold(NamedTuple):
     places: Sequence[Floats]
     label: str
     ends: tuple[float, float]
-
-    @property
-    def title(self) -> str:
-        return f"{planet_title(self.planet)}\n{band_title(self.band)}".strip()
 
     @property
     def usual_bins(self) -> int:

@@ -4,13 +4,12 @@ import base64
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sized
 from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib.style
 import numpy as np
-from astropy.table import Table
 from matplotlib.figure import Figure
 
 from poetlite.inference.coverage import Trials
@@ -19,6 +18,7 @@ from poetlite.products.analysis import Fit, NoiseFit
 from poetlite.products.formatting import answers, display_unit, method_title
 from poetlite.products.quantities import Quantity
 from poetlite.report import data_figures, fit_figures, paper_figures, posterior
+from poetlite.report.calibration import trials_by_set
 from poetlite.report.canvas import label_simulated
 from poetlite.report.folding import Fold, folds
 from poetlite.report.saving import saving
@@ -77,13 +77,6 @@ class Plot(NamedTuple):
     for_paper: bool
 
 
-def parts_of_phase(view: View) -> dict[str, Fold]:
-    """If `phase` has several folds, each is also a figure of its own. These are their names."""
-    found = folds(view)
-    names = ("_".join(filter(None, ["phase", one.planet, one.kind, one.band])) for one in found)
-    return dict(zip(names, found, strict=True)) if len(found) > 1 else {}
-
-
 @contextlib.contextmanager
 def drawn(folder: Path, view: View, jobs: int) -> Iterator[dict[str, dict[str, Plot]]]:
     """Save every figure in `folder`; give them by visit ("" for the run itself), then by kind.
@@ -119,23 +112,31 @@ def drawn(folder: Path, view: View, jobs: int) -> Iterator[dict[str, dict[str, P
 
 
 def _figures(view: View) -> Iterator[tuple[str, str, Figure | None]]:
-    """Each figure, after the name of its visit and its kind."""
+    """Each figure, after the name of its visit and its kind. A comparison needs two things."""
     for visit in view.observations:
         yield from ((visit.name, *pair) for pair in _of_data(visit))
     for curve in view.curves:
         yield from ((curve.name, *pair) for pair in _of_model(curve))
     if found := folds(view):
         yield "", "phase", paper_figures.folded_figure(view, found)
-    for kind, fold in parts_of_phase(view).items():
+    for kind, fold in _parts_of_phase(found).items():
         yield "", kind, paper_figures.folded_figure(view, [fold])
-    if found and len(view.curves) > 1:
-        yield "", "visits", paper_figures.visits_figure(view)
-    if paper_figures.depths(view):
-        yield "", "depths", paper_figures.depth_figure(view)
-    if paper_figures.timed_events(view) is not None:
-        yield "", "timing", paper_figures.timing_figure(view)
+    comparisons: dict[str, tuple[Callable[[View], Figure], Sized]] = {
+        "visits": (paper_figures.visits_figure, view.curves if found else ()),
+        "depths": (paper_figures.depth_figure, paper_figures.depths(view)),
+        "timing": (paper_figures.timing_figure, paper_figures.timed_events(view)),
+    }
+    for kind, (draw, compared) in comparisons.items():
+        if len(compared) > 1:
+            yield "", kind, draw(view)
     if view.fit:
         yield from (("", *pair) for pair in _of_fit(view, view.fit))
+
+
+def _parts_of_phase(found: list[Fold]) -> dict[str, Fold]:
+    """If `phase` has several folds, each is also a figure of its own. These are their names."""
+    names = ("_".join(filter(None, ["phase", one.planet, one.kind, one.band])) for one in found)
+    return dict(zip(names, found, strict=True)) if len(found) > 1 else {}
 
 
 def _of_data(visit: Observation) -> Iterator[tuple[str, Figure | None]]:
@@ -189,8 +190,11 @@ def _of_fit(view: View, fit: Fit) -> Iterator[tuple[str, Figure | None]]:
     if len(sampled) > 1 and len(adopted.samples):
         yield "pairwise", posterior.pairwise_figure(*_chains(adopted, paired(sampled)))
         yield "trace", posterior.trace_figure(*_chains(adopted, sampled[:_MOST_TRACES])[:2])
-    if fit.trials is not None and len(fit.trials):
-        yield "trials", posterior.n_sigma_figure(_n_sigma(fit.trials))
+    panels: dict[str, dict[str, np.ndarray]] = {}
+    for (method, quantity), rows in trials_by_set(fit).items():
+        panels.setdefault(quantity, {})[method_title(method)] = Trials.from_columns(rows).n_sigma
+    if panels:
+        yield "trials", posterior.n_sigma_figure(panels)
 
 
 def paired(sampled: list[Quantity]) -> list[Quantity]:
@@ -215,12 +219,3 @@ def _chains(fit: NoiseFit, quantities: list[Quantity]) -> tuple[np.ndarray, list
     labels = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
     best = np.array([fit.parameters[name].best for name in names]) * factors
     return np.stack([chain[:steps] for chain in chains]), labels, best
-
-
-def _n_sigma(trials: Table) -> dict[str, dict[str, np.ndarray]]:
-    panels: dict[str, dict[str, np.ndarray]] = {}
-    for quantity, method in dict.fromkeys(zip(trials["quantity"], trials["method"], strict=True)):
-        rows = trials[(trials["quantity"] == quantity) & (trials["method"] == method)]
-        title = method_title(method)
-        panels.setdefault(str(quantity), {})[title] = Trials.from_columns(rows).n_sigma
-    return panels

@@ -19,12 +19,19 @@ from poetlite.likelihood.ephemeris import light_time
 from poetlite.likelihood.specification import Specification
 from poetlite.models.atmospheres import BRIGHTNESS_PAPERS, LIMB_DARKENING_PAPERS
 from poetlite.products.analysis import Detrended, Fit
-from poetlite.products.formatting import is_measured
+from poetlite.products.formatting import is_measured, upper_limit
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
 from poetlite.products.quantities import Quantity
 from poetlite.report.citations import Sentence
-from poetlite.report.view import Observation, View, band_of, band_title, is_event_time
+from poetlite.report.view import (
+    Observation,
+    View,
+    band_of,
+    band_title,
+    is_event_depth,
+    is_event_time,
+)
 
 Sentences = Iterator[Sentence]
 
@@ -175,8 +182,7 @@ def _visits(visits: Sequence[Observation]) -> Sentences:
                 done.setdefault(sentence, []).append(visit.name)
         for sentence, names in done.items():
             which = _listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} of the visits"
-            start = "" if len(names) == len(visits) else f"for {which}, "
-            yield sentence._replace(text=start + sentence.text)
+            yield sentence if len(names) == len(visits) else sentence.after(f"for {which},")
 
 
 def _by_topic(visit: Observation) -> list[Iterable[Sentence]]:
@@ -202,7 +208,7 @@ def _images(visit: Observation) -> Sentences:
                 "together with the target in a typical frame"
             )
         box = f"{config.centroid.box} × {config.centroid.box}"
-        yield way._replace(text=f"we located the star in a box of {box} pixels by {way.text}")
+        yield way.after(f"we located the star in a box of {box} pixels by")
     if visit.apertures:
         sky = f"{config.photometry.sky_inner:g} to {config.photometry.sky_outer:g} pixels"
         start = f"we took the sky from an annulus of {sky}, and summed the flux"
@@ -374,18 +380,17 @@ def _parameters(view: View, fit: Fit) -> Sentences:
     elif any(quantity.name == "e_sin_omega" for quantity in view.quantities.values()):
         yield Sentence("every transit and eclipse took its time and duration from one fitted orbit")
     sampled = [quantity for quantity in sampled if not is_event_time(quantity)]
-    if any(quantity.name == "depth_1" for quantity in view.quantities.values()):
+    if any(map(is_event_depth, view.quantities.values())):
         yield Sentence("each eclipse within a visit had its own depth, and we quote their mean")
+    together = " for all visits together" if len(view.curves) > 1 else ""
     groups = {
-        " for all visits together" if len(view.curves) > 1 else "": [
-            q for q in sampled if not q.owner
-        ],
+        together: [q for q in sampled if not q.owner],
         " for each band": [q for q in sampled if q.owner and q.scope == "band"],
         " for single visits": [q for q in sampled if q.owner and q.scope != "band"],
     }
-    for scope, group in groups.items():
+    for whose, group in groups.items():
         if group:
-            yield Sentence(f"we fitted the {_in_words(group)}{scope}")
+            yield Sentence(f"we fitted the {_in_words(group)}{whose}")
     if with_priors := [quantity for quantity in sampled if quantity.has_prior]:
         yield Sentence(f"we put Gaussian priors on the {_in_words(with_priors)}")
     yield Sentence("the systematics were fitted together with the signal")
@@ -424,8 +429,7 @@ def _errors(view: View, fit: Fit) -> Sentences:
     adopted = fit.fits[fit.adopted]
     for method in dict.fromkeys([fit.adopted, *fit.fits]):
         way = _NOISE.get(method, Sentence(f"our own model of correlated noise, {method}"))
-        start = "our uncertainties come from" if method == fit.adopted else "we also tried"
-        yield way._replace(text=f"{start} {way.text}")
+        yield way.after("our uncertainties come from" if method == fit.adopted else "we also tried")
         estimates, quantities = fit.fits[method].parameters, fit.fits[method].quantities
         irac = [visit for visit, one in view.detrended.items() if one.curve.is_irac]
         slow = [name for name, q in quantities.items() if q.kind == "slow_rms" and q.owner in irac]
@@ -436,7 +440,7 @@ def _errors(view: View, fit: Fit) -> Sentences:
             "we integrated out the linear terms, and sampled the rest by Markov chain Monte Carlo"
         )
         moves = _SAMPLERS[view.configs[""].fit.sampler] if view.configs else None
-        yield moves._replace(text=f"{text} with {moves.text}") if moves else Sentence(text)
+        yield moves.after(f"{text} with") if moves else Sentence(text)
         r_hat, size = adopted.statistics["r_hat"], adopted.statistics["effective_samples"]
         yield Sentence(
             f"the chains {'converged' if adopted.converged else 'DID NOT CONVERGE'}: the largest "
@@ -444,7 +448,7 @@ def _errors(view: View, fit: Fit) -> Sentences:
             ("Vehtari2021",),
         )
     yield Sentence("we quote medians with 68.3% highest-density intervals")
-    if any(name.endswith("_upper_limit") for name in adopted.statistics):
+    if any(upper_limit(adopted, name) is not None for name in adopted.parameters):
         yield Sentence("for a signal that was not detected, we quote a 95% upper limit")
     row = fit.calibration.get(fit.adopted)
     if row and row["trials"] > row["failed"]:
@@ -471,8 +475,7 @@ def _temperatures(view: View, fit: Fit) -> Sentences:
             ways.setdefault(way, {})[band_title(curve.band) or "an unnamed band"] = None
     for way, bands in ways.items():
         where = f" ({_listed(bands)})" if len(ways) > 1 else ""
-        start = f"for brightness temperatures{where}, we took the star's flux from"
-        yield way._replace(text=f"{start} {way.text}")
+        yield way.after(f"for brightness temperatures{where}, we took the star's flux from")
     if "equilibrium_temperature" in names:
         yield Sentence(
             "equilibrium temperatures are for zero albedo and full redistribution of heat"

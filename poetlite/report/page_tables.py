@@ -25,6 +25,7 @@ from poetlite.products.formatting import (
     with_error,
 )
 from poetlite.products.lightcurve import Flag
+from poetlite.products.quantities import QUANTITIES, Quantity
 from poetlite.report.calibration import calibration_rows
 from poetlite.report.view import (
     FittedCurve,
@@ -41,7 +42,6 @@ from poetlite.settings.values import as_text
 
 # Days. An event with a smaller residual is one that sets its own ephemeris.
 NO_RESIDUAL = 1e-8
-DATES = ("transit_time", "eclipse_time", "visit_transit_time", "visit_eclipse_time")
 # The columns of `Detrended.comparison` that hold an answer: a heading, decimal places and a factor.
 COMPARED = {
     "depth": ("Depth (ppm)", 0, 1e6),
@@ -49,10 +49,14 @@ COMPARED = {
     "offset": ("Offset (deg)", 1, 1.0),
     "nightside": ("Nightside (ppm)", 0, 1e6),
 }
+# The limits are given with their quantities, and the scatter with its visit.
 _STATISTICS = {
     "r_hat": "Largest split R-hat",
     "effective_samples": "Smallest effective sample size",
     "non_finite": "Proposals whose probability was not finite",
+    "steps": "Steps",
+    "refits": "Refits",
+    "failed_refits": "Failed refits",
     "acceptance": "Share of proposals accepted",
     "points": "Points fitted",
     "chi_square": "χ², for white noise",
@@ -63,6 +67,8 @@ _STATISTICS = {
     "beta_duration": "β over the duration",
     "scatter_over_photon_limit": "Scatter over the photon limit",
 }
+# Errors of trials that are not shown in ppm, by their unit: decimal places, a factor and a unit.
+_TRIAL_UNITS = {"deg": (1, 1.0, "deg"), "d": (0, 86400.0, "s")}
 _REASONS = {
     Flag.MISSING_DATA: "The archive marks data as missing",
     Flag.NO_STAR: "No star was found",
@@ -96,16 +102,23 @@ def headline(view: View, fit: NoiseFit) -> dict[str, list[tuple[str, Shown]]]:
     return groups
 
 
-def parameters(fit: NoiseFit, *, has_times: bool) -> list[tuple[str, Shown]]:
+def parameters(view: View, fit: NoiseFit) -> list[tuple[str, Shown]]:
     """Every value with its title, the answers first, less those that the table of times has."""
     found = []
     for quantity in dict.fromkeys([*answers(fit), *fit.quantities.values()]):
-        of_visit = quantity.name in DATES and quantity.scope == "visit" and quantity.owner
         row = shown(fit, quantity)
-        timed = has_times and not row.held and (of_visit or is_event_time(quantity))
+        timed = view.times is not None and not row.held and is_event_time(quantity)
         if quantity.role != "internal" and is_measured(fit, quantity) and not timed:
             found.append((title(quantity), row))
     return found
+
+
+def by_method(fit: Fit) -> dict[str, list[Shown | None]]:
+    """Each answer by its name, under each noise method that measures it."""
+    return {
+        q.full_name: [shown(one, q) if is_measured(one, q) else None for one in fit.fits.values()]
+        for q in answers(fit.fits[fit.adopted])
+    }
 
 
 def about(visit: Observation) -> dict[str, str]:
@@ -222,8 +235,11 @@ def choices(detrended: Detrended) -> Grid | None:
 
 def statistics(fit: Fit) -> Grid:
     """Each noise method's diagnostics, a column each."""
-    labels = {f"{v}.{n}": f"{v}: {text}" for v in fit.visits for n, text in _STATISTICS.items()}
-    labels |= _STATISTICS
+    labels = {
+        Quantity(name, "", owner=visit).full_name: f"{visit}: {text}" if visit else text
+        for visit in ("", *fit.visits)
+        for name, text in _STATISTICS.items()
+    }
 
     def cell(value: float | None) -> str:
         whole = value is None or abs(value) >= 1000 or value % 1 == 0
@@ -231,9 +247,7 @@ def statistics(fit: Fit) -> Grid:
 
     rows = [["Converged", *("yes" if one.converged else "NO" for one in fit.fits.values())]]
     for name in dict.fromkeys(name for one in fit.fits.values() for name in one.statistics):
-        # The limits are given with their quantities, and the scatter with its visit.
-        if not name.endswith(("upper_limit", "scatter", "error_scale")):
-            label = labels.get(name, name.replace("_", " ").capitalize())
+        if label := labels.get(name):
             rows.append([label, *(cell(one.statistics.get(name)) for one in fit.fits.values())])
     return Grid(["", *map(method_title, fit.fits)], rows)
 
@@ -285,10 +299,9 @@ def event_times(times: Table) -> Grid:
 def calibration(fit: Fit) -> Grid | None:
     """How often each method's intervals held the injected truth."""
     found = calibration_rows(fit)
-    shown = {"offset": (1, 1.0, "deg"), "transit_time": (0, 86400.0, "s")}
     rows = []
     for row in found:
-        places, factor, unit = shown.get(row["quantity"], (0, 1e6, "ppm"))
+        places, factor, unit = _TRIAL_UNITS.get(QUANTITIES[row["quantity"]].unit, (0, 1e6, "ppm"))
         rows.append(
             [
                 method_title(row["method"]),

@@ -30,7 +30,7 @@ from poetlite.report.canvas import (
 from poetlite.report.fit_figures import draw_model, top_of_curve
 from poetlite.report.folding import Fold, folds
 from poetlite.report.page_tables import NO_RESIDUAL
-from poetlite.report.view import FittedCurve, Source, View, band_title, planet_title
+from poetlite.report.view import FittedCurve, Source, View, band_title, is_event_depth, planet_title
 
 _MOST_NAMED = 8
 _LEGEND_LINE, _ROOM_FOR_AXIS = 0.14, 0.3  # inches
@@ -127,7 +127,7 @@ def folded_figure(
             _label_y(axes, "Relative flux")
         if top:
             flux_panels[-1].set_ylim(top)
-        _title(flux_panels[0], fold.title)
+        _title(flux_panels[0], fold.planet, fold.band)
         residual = fold.means("residual", bins or fold.usual_bins)
         _points(lowest, residual.x, 1e6 * residual.y, 1e6 * residual.error, color="k")
         lowest.axhline(0, color="C3", linewidth=0.8)
@@ -187,7 +187,7 @@ def visits_figure(
         axes.set_ylim(low, low + (high - low) * height / 1.9)
         if named:
             _legend(axes, axes.containers, named)
-        _title(axes, fold.title)
+        _title(axes, fold.planet, fold.band)
         _label_y(axes, "Relative flux")
     return figure
 
@@ -239,7 +239,7 @@ def depth_figure(result: Source, *, width: float = 3.4) -> Figure:
             axes.axhline(1e6 * joint.median, color="C3", linewidth=0.8)
         axes.margins(y=0.2)
         axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        _title(axes, f"{planet_title(planet)}\n{band_title(band)}".strip())
+        _title(axes, planet, band)
         _label_y(axes, f"{kind.capitalize()} depth (ppm)")
     stack(panels, (0.5, len(view.curves) + 0.5))
     _label_x(panels[-1], "Visit")
@@ -276,7 +276,7 @@ def timing_figure(result: Source, *, width: float = 3.4) -> Figure:
     """
     view = View.of(result)
     times = timed_events(view)
-    if times is None:
+    if len(times) < 2:
         raise InputError("This figure needs a finished fit with two events on one ephemeris.")
     bands = {curve.name: band_title(curve.band) for curve in view.curves}
     band = np.array([bands[str(visit)] for visit in times["visit"]])
@@ -304,7 +304,7 @@ def timing_figure(result: Source, *, width: float = 3.4) -> Figure:
         axes.axhline(0, color="C3", linewidth=0.8)
         axes.margins(y=0.3)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        _title(axes, planet_title(planet))
+        _title(axes, planet)
         _label_y(axes, f"{kind.capitalize()} O − C (min)")
     if len(names) > 1:
         _legend(panels[0], panels[0].containers, [name or "Other" for name in names], 4)
@@ -314,13 +314,11 @@ def timing_figure(result: Source, *, width: float = 3.4) -> Figure:
     return figure
 
 
-def timed_events(view: View) -> Table | None:
-    """The events whose residuals say something, if there are two or more."""
-    times = view.fit.times if view.fit else None
-    if times is None:
-        return None
-    times = times[(abs(times["residual"]) > NO_RESIDUAL) & np.isfinite(times["time_err"])]
-    return times if len(times) > 1 else None
+def timed_events(view: View) -> Table:
+    """The events whose residuals say something."""
+    if (times := view.times) is None:
+        return Table()
+    return times[(abs(times["residual"]) > NO_RESIDUAL) & np.isfinite(times["time_err"])]
 
 
 def depths(view: View) -> list[Depth]:
@@ -354,9 +352,8 @@ def _depths_in(view: View, curve: FittedCurve, curves: Sequence[FittedCurve]) ->
         sides = one.median - one.low, one.high - one.median
         return Depth(at, curve.planet, kind, curve.band, one.median, *sides, joint)
 
-    eclipses: list[str] = []
-    while eclipse := named(f"depth_{len(eclipses) + 1}"):
-        eclipses.append(eclipse)
+    own = (view.quantities[full] for full in names.values())
+    eclipses = [q.full_name for q in own if is_event_depth(q) and q.planet == curve.planet]
     measured = name if kind == "eclipse" else named("rp_over_rs")
     compared = (
         [] if fit.agreement is None else [r for r in fit.agreement if r["parameter"] == measured]
@@ -423,7 +420,8 @@ def _label_y(axes: Axes, text: str) -> None:
     label_y(axes, text, 0.48, size=JOURNAL_FONT)
 
 
-def _title(axes: Axes, text: str) -> None:
+def _title(axes: Axes, planet: str, band: str = "") -> None:
+    text = f"{planet_title(planet)}\n{band_title(band)}".strip()
     axes.text(
         0.98, 0.04, text, transform=axes.transAxes, ha="right", va="bottom", size=JOURNAL_FONT
     )

@@ -10,7 +10,7 @@ from poetlite.products.analysis import Fit, NoiseFit
 from poetlite.products.formatting import Shown, is_measured, method_title, shown
 from poetlite.products.quantities import QUANTITIES, Quantity
 from poetlite.report.latex import latex_row, latex_table, latex_text
-from poetlite.report.page_tables import DATES, event_times
+from poetlite.report.page_tables import event_times
 from poetlite.report.view import View, band_title, is_event_time
 
 # The kinds of quantity that a paper gives in another unit than days: the factor, and that unit.
@@ -19,10 +19,14 @@ _SCALES = {
     "ingress_duration": (1440.0, "min"),
     "time_offset": (86400.0, "s"),
 }
+_DATES = ("transit_time", "eclipse_time", "visit_transit_time", "visit_eclipse_time")
 _SECTIONS = ("Fitted", "Derived", "Fixed")
 _ORDER = {name: place for place, name in enumerate(QUANTITIES)}
 _VISITS_ACROSS, _ROWS_DOWN = 3, 35
 DO_NOT_QUOTE = "DO NOT QUOTE THESE VALUES: the run's report gives the reasons."
+_LIMIT = "Limits hold 95% of the posterior."
+_DOTS = "Dots stand for a value that the fit gave no interval."
+_OWN_CLOCK = "Times are on the light curve's own clock."
 # LaTeX can keep only so many tables waiting for a page.
 _TABLES_WAITING = 8
 
@@ -39,7 +43,10 @@ class _Column(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """One value. One that all visits have in common has no `column`, and spans them all."""
+    """One value. One that all visits have in common has no `column`, and spans them all.
+
+    `notes` are the sentences that it needs in its table's caption.
+    """
 
     section: str
     order: int
@@ -48,6 +55,7 @@ class _Entry(NamedTuple):
     cell: str
     nuisance: bool
     planet: str
+    notes: tuple[str, ...]
 
 
 def parameter_tables(view: View, fit: Fit) -> str:
@@ -72,8 +80,8 @@ def parameter_tables(view: View, fit: Fit) -> str:
         tables += _wide_tables(f"Parameters of single visits of {whose}{title}.", rest, fit)
     nuisance = [entry for entry in entries if entry.nuisance]
     tables += _wide_tables(f"Nuisance parameters of {title}.", nuisance, fit)
-    if fit.times is not None and len(fit.times) > 1:
-        tables += _time_tables(fit.times, title, adopted)
+    if view.times is not None:
+        tables += _time_tables(view.times, title, adopted)
     pages = (tables[k : k + _TABLES_WAITING] for k in range(0, len(tables), _TABLES_WAITING))
     return "\\clearpage\n\n".join("\n".join(page) for page in pages)
 
@@ -114,17 +122,27 @@ def _entries(view: View, fit: NoiseFit) -> Iterator[_Entry]:
         scope = "band" if quantity.scope == "band" else "visit"
         column = _Column(scope, quantity.owner) if quantity.owner else None
         order = _ORDER.get(quantity.kind, len(_ORDER))
-        label, planet = _label(view, quantity, row.unit), quantity.planet * (len(view.planets) > 1)
-        yield _Entry(section, order, label, column, _cell(row), nuisance, planet)
+        clock = _clock(view, quantity) if _is_date(quantity) else None
+        label = _label(quantity, clock or row.unit)
+        planet = quantity.planet if len(view.planets) > 1 else ""
+        needed = {
+            _LIMIT: row.limit,
+            _DOTS: not (row.limit or row.held or row.above),
+            _OWN_CLOCK: clock == "",
+        }
+        notes = tuple(filter(needed.get, needed))
+        yield _Entry(section, order, label, column, _cell(row), nuisance, planet, notes)
 
 
-def _label(view: View, quantity: Quantity, unit: str) -> str:
+def _is_date(quantity: Quantity) -> bool:
+    return quantity.kind in _DATES and quantity.name != f"{quantity.kind}_scatter"
+
+
+def _label(quantity: Quantity, unit: str) -> str:
     """The start of a row: the quantity's words, symbol and unit."""
     parts = [latex_text(quantity.words), quantity.symbol and f"${quantity.symbol}$"]
     if quantity.name in ("e_cos_omega", "e_sin_omega"):
         del parts[0]  # Their words only spell out the symbol.
-    if quantity.kind in DATES and quantity.name != f"{quantity.kind}_scatter":
-        unit = _clock(view, quantity)
     return ", ".join(filter(None, parts)) + (f" ({latex_text(unit)})" if unit else "")
 
 
@@ -140,12 +158,12 @@ def _says_nothing(view: View, fit: NoiseFit, quantity: Quantity) -> bool:
 
 
 def _clock(view: View, quantity: Quantity) -> str:
-    """A time that visits share is on BJD_TDB if any of them is."""
+    """Empty if it is not known. A time that visits share is on BJD_TDB if any of them is."""
     visits = [visit for name, visit in view.detrended.items() if view.applies_to(quantity, name)]
     clocks = [visit.curve.clock.upper() for visit in visits]
     if "BJD_TDB" in clocks:
         return "BJD_TDB"
-    return clocks[0] if len(set(clocks)) == 1 and clocks[0] != "UNKNOWN" else "d"
+    return clocks[0] if len(set(clocks)) == 1 and clocks[0] != "UNKNOWN" else ""
 
 
 def _cell(row: Shown) -> str:
@@ -187,17 +205,12 @@ def _groups_of_columns(entries: Sequence[_Entry]) -> Iterator[list[_Column]]:
 
 
 def _note(fit: Fit, entries: Sequence[_Entry]) -> str:
-    adopted, cells = fit.fits[fit.adopted], [entry.cell for entry in entries]
+    adopted = fit.fits[fit.adopted]
     notes = [
         "Values are medians with 68.3% highest-density intervals.",
         f"Noise method: {method_title(fit.adopted)}.",
     ]
-    if any(cell.startswith(("$<", "$>")) for cell in cells):
-        notes.append("Limits hold 95% of the posterior.")
-    if r"\ldots" in cells:
-        notes.append("Dots stand for a value that the fit gave no interval.")
-    if any(e.label.endswith("(d)") and "time" in e.label.lower() for e in entries):
-        notes.append("Times are on the light curve's own clock.")
+    notes += [note for note in (_LIMIT, _DOTS, _OWN_CLOCK) if any(note in e.notes for e in entries)]
     if not adopted.converged:
         notes.append("THE SAMPLER DID NOT CONVERGE.")
     if not adopted.quotable:

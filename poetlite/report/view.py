@@ -49,6 +49,11 @@ def is_event_time(quantity: Quantity) -> bool:
     return quantity.scope == "event" and quantity.kind == "transit_time"
 
 
+def is_event_depth(quantity: Quantity) -> bool:
+    """Whether it is the depth of one eclipse among several in its visit."""
+    return quantity.scope == "event" and quantity.kind == "depth" and quantity.role != "internal"
+
+
 def band_title(band: str) -> str:
     """The band as a paper names it."""
     return _WAVELENGTHS.get(band, band)
@@ -316,6 +321,17 @@ class View:
     def quantities(self) -> Mapping[str, Quantity]:
         """What each value of the adopted fit is, by its name."""
         return self.adopted.quantities if self.adopted else {}
+
+    @property
+    def times(self) -> Table | None:
+        """The times of the events, if there are enough for a table."""
+        times = self.fit.times if self.fit else None
+        return times if times is not None and len(times) > 1 else None
+
+    @property
+    def has_event_times(self) -> bool:
+        """Whether single transits have times of their own among the parameters."""
+        return any(map(is_event_time, self.quantities.values()))
 
     @cached_property
     def curves(self) -> list[FittedCurve]:

@@ -11,14 +11,13 @@ from astropy.table import Column, Table
 
 from poetlite._support.memory import collecting_seldom
 from poetlite._version import __version__
-from poetlite.products.analysis import Fit
-from poetlite.products.formatting import answers, is_measured, method_title, shown
+from poetlite.products.formatting import method_title
 from poetlite.report import page_tables
 from poetlite.report.calibration import N_NOTE, calibration_rows, write_tables
 from poetlite.report.citations import PAPERS, Sentence, bibtex
 from poetlite.report.methods import cited, methods, methods_latex
 from poetlite.report.parameter_table import DO_NOT_QUOTE, parameter_tables
-from poetlite.report.view import FittedCurve, Observation, Source, View, is_event_time
+from poetlite.report.view import FittedCurve, Source, View
 from poetlite.settings.config import folder_name
 
 # Those of detrended.ecsv.
@@ -83,52 +82,13 @@ def _page(
     )
     return environment.get_template("report.html").render(
         view=view,
-        fit=view.fit and _fit(view, view.fit),
-        visits=[_visit(visit, plots[visit.name]) for visit in view.observations],
-        plots=plots[""],
-        parts=[kind for kind in plots[""] if kind.startswith("phase_")],
+        tables=page_tables,
+        method_title=method_title,
+        plots_by_visit=plots,
         files=files,
-        settings={name: page_tables.settings(config) for name, config in view.configs.items()},
-        versions=page_tables.versions(),
         methods=" ".join(sentence.plain() for sentence in sentences),
         papers=[PAPERS[key] for key in cited(sentences)],
     )
-
-
-def _visit(visit: Observation, plots: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "name": visit.name,
-        "about": page_tables.about(visit),
-        "losses": page_tables.losses(visit),
-        "dilutions": page_tables.dilutions(visit),
-        "anomalies": visit.fitted and page_tables.anomalies(visit.fitted.detrended),
-        "choices": visit.fitted and page_tables.choices(visit.fitted.detrended),
-        "compared": visit.fitted and visit.fitted.planet,
-        "plots": plots,
-    }
-
-
-def _fit(view: View, fit: Fit) -> dict[str, Any]:
-    adopted = fit.fits[fit.adopted]
-    times = page_tables.event_times(fit.times) if fit.times and len(fit.times) > 1 else None
-    return {
-        "method": method_title(fit.adopted),
-        "converged": adopted.converged,
-        "answers": page_tables.headline(view, adopted),
-        "parameters": page_tables.parameters(adopted, has_times=bool(times)),
-        "methods": [method_title(method) for method in fit.fits],
-        "by_method": [
-            (q.full_name, [is_measured(one, q) and shown(one, q) for one in fit.fits.values()])
-            for q in answers(adopted)
-            if len(fit.fits) > 1
-        ],
-        "every_transit": any(map(is_event_time, view.quantities.values())),
-        "statistics": page_tables.statistics(fit),
-        "agreement": page_tables.agreement(fit),
-        "times": times,
-        "calibration": page_tables.calibration(fit),
-        "coverage": fit.calibration.get(fit.adopted),
-    }
 
 
 def _write_files(folder: Path, view: View, sentences: Sequence[Sentence]) -> list[str]:

@@ -25,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    from poetlite.cli.survey.page import rounded
     from poetlite.cli.survey.run import run_survey
 
     results = run_survey(
@@ -43,8 +42,8 @@ def execute(options: argparse.Namespace) -> int:
             print(f"poetlite: {result.name}: failed: {result.error}", file=sys.stderr)
             continue
         words = [
-            f"{one.whose} depth = {one.value} {one.above} {one.below} ppm".strip()
-            for one in rounded(result, "depth")
+            f"{whose} depth = {one.value} {one.above} {one.below} ppm".strip()
+            for whose, one in result.rounded("depth")
         ]
         if not result.summary.get("quotable"):
             words.append("DO NOT QUOTE")

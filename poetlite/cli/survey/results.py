@@ -8,7 +8,10 @@ from typing import Any
 from astropy.table import MaskedColumn, Table
 
 from poetlite._version import __version__
+from poetlite.cli.run import noise_fit
 from poetlite.cli.workflow import Outcome
+from poetlite.products.analysis import NoiseFit
+from poetlite.products.formatting import Shown, shown, upper_limit
 from poetlite.products.quantities import Quantity, built_in
 
 # The quantities that get columns, where any row has measured them.
@@ -37,7 +40,7 @@ _FURTHER = (
     "planet_radius",
     "equilibrium_temperature",
 )
-# The end of a column's name, the key in result.json that fills it, and its description.
+# The end of a column's name, the field of `Estimate` that fills it, and its description.
 _PARTS = (
     ("", "median", "The posterior's median"),
     ("_err", "std", "The posterior's standard deviation"),
@@ -61,6 +64,8 @@ class RowResult:
         The catalogue's names for its planets, and what was assumed in using the catalogue's values.
     summary
         The contents of its `result.json`. They are empty if it failed.
+    fit
+        The adopted fit, as that file has it.
     """
 
     name: str
@@ -73,6 +78,7 @@ class RowResult:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
+    fit: NoiseFit | None = None
 
     def note_planet(self, planet: str, lines: list[str]) -> None:
         self.planet = planet
@@ -88,6 +94,7 @@ class RowResult:
             return self.fail(outcome.status, outcome.message)
         folder, data = outcome.config.output, outcome.config.data
         self.summary = json.loads((folder / "result.json").read_bytes())
+        self.fit = noise_fit(self.summary["fits"][self.summary["adopted"]])
         self.warnings = [*self.summary["warnings"], *self.warnings]
         self.has_report = (folder / "report.html").exists()
         self.channel = data.channel if data else None
@@ -98,39 +105,29 @@ class RowResult:
         return self.summary.get("reasons", [])
 
     @property
-    def fit(self) -> dict[str, Any]:
-        """The adopted fit, as `result.json` has it."""
-        return self.summary["fits"][self.summary["adopted"]] if self.summary else {}
-
-    @property
     def model(self) -> dict[str, Any]:
         """The signal, detector model and clock of a single visit."""
         return self.summary.get("detrend", {})
 
     @property
-    def quantities(self) -> dict[str, Quantity]:
-        """What each value of the adopted fit is, by its name."""
-        return {name: Quantity(**fields) for name, fields in self.fit.get("quantities", {}).items()}
+    def measured(self) -> dict[str, Quantity]:
+        """What gets columns, of every planet, band and visit, but for what was held."""
+        if self.fit is None:
+            return {}
+        quantities, estimates = self.fit.quantities.items(), self.fit.parameters
+        found = {n: q for name in (*QUANTITIES, *_FURTHER) for n, q in quantities if q.name == name}
+        return {n: q for n, q in found.items() if estimates[n].high > estimates[n].low}
 
-    @property
-    def measured(self) -> dict[str, dict[str, float]]:
-        """The estimates that get columns, of every planet, band and visit, but for those held."""
-        quantities = self.quantities.items()
-        wanted = (*QUANTITIES, *_FURTHER)
-        names = [name for one in wanted for name, q in quantities if q.name == one]
-        estimates = {name: self.fit["parameters"][name] for name in names}
-        return {
-            n: e for n, e in estimates.items() if None not in e.values() and e["high"] > e["low"]
-        }
+    def rounded(self, name: str) -> list[tuple[str, Shown]]:
+        """Its estimates of one quantity, each after its visit, band or planet if it has one."""
+        found = [q for q in self.measured.values() if q.name == name]
+        return [(f"{q.owner} {q.planet}".strip(), shown(self.fit, q)) for q in found if self.fit]
 
     @property
     def bands(self) -> str:
         """The band of its visit, or those of a joint fit's."""
         visits = self.summary.get("visits", {"": self.model}).values()
         return ", ".join(dict.fromkeys(filter(None, (visit.get("band") for visit in visits))))
-
-    def upper_limit(self, name: str) -> float | None:
-        return self.fit.get("statistics", {}).get(f"{name}_upper_limit")
 
 
 def write_table(path: Path, results: list[RowResult]) -> None:
@@ -156,28 +153,26 @@ def write_table(path: Path, results: list[RowResult]) -> None:
     }
     for name, description in flags.items():
         add(name, bool, description, [r.summary.get(name) for r in results])
-    add(
-        "converged",
-        bool,
-        "Whether the sampler converged",
-        [r.fit.get("converged") for r in results],
-    )
+    fits = [result.fit for result in results]
+    add("converged", bool, "Whether the sampler converged", [fit and fit.converged for fit in fits])
     quantities = {"depth": built_in("depth")}
     for result in results:
-        described = result.quantities
-        quantities |= {name: described[name] for name in result.measured}
+        quantities |= result.measured
     last = {name: q for name, q in quantities.items() if q.planet or q.name in _FURTHER}
 
     def add_estimates(name: str, quantity: Quantity) -> None:
         is_fraction = quantity.unit == "fraction"
+        estimates = [
+            r.fit.parameters[name] if r.fit and name in r.measured else None for r in results
+        ]
         for ending, key, description in _PARTS:
-            values = [r.measured.get(name, {}).get(key) for r in results]
+            values = [estimate and getattr(estimate, key) for estimate in estimates]
             if is_fraction:
                 add(name + ending, float, f"{description}, as a fraction", values)
             else:
                 add(name + ending, float, description, values, quantity.unit)
         if quantity.name == "depth":
-            limits = [r.upper_limit(name) for r in results]
+            limits = [fit and upper_limit(fit, name) for fit in fits]
             add(f"{name}_upper_limit", float, "The 95% limit on an eclipse not detected", limits)
 
     for name in (name for name in quantities if name not in last):

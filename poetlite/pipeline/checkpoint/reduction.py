@@ -27,13 +27,11 @@ def _escaped(names: Iterable[str]) -> Any:
 
 
 def _unescaped(column: Any) -> list[str]:
-    names = np.ma.filled(column, "").astype("S").tolist()
-    return [os.fsdecode(unquote_to_bytes(name)) for name in names]
+    return [os.fsdecode(unquote_to_bytes(name)) for name in np.asarray(column).tolist()]
 
 
 def _array(table: Table, name: str, kind: Any = float) -> Any:
-    column = table[name]
-    return np.array(np.ma.filled(column, np.nan) if kind is float else column, dtype=kind)
+    return np.array(table[name], dtype=kind)
 
 
 def _rows(table: Table, *names: str) -> Any:
