@@ -155,8 +155,7 @@ class Result(Displayed):
         if stage == "fit":
             from poetlite.analysis.starlight import with_stars
 
-            visits = {name: v.detrended for name, v in visits_in(self).items() if v.detrended}
-            return replace(product, detrended=with_stars(visits, stars_in(self)))
+            return replace(product, detrended=with_stars(detrended_in(self), stars_in(self)))
         return product
 
     def _with(self, stamp: Stamp, product: Any = None) -> "Result":
@@ -173,8 +172,13 @@ def visits_in(result: Result) -> Mapping[str, Result]:
     return result.visits or {"": result}
 
 
+def detrended_in(result: Result) -> dict[str, "Detrended"]:
+    """Those of the visits that have been through detrend."""
+    return {name: v.detrended for name, v in visits_in(result).items() if v.detrended}
+
+
 def stars_in(result: Result) -> dict[str, Star | None]:
-    """The star of each of those visits: that of its own config, or else the run's."""
+    """The star of each visit: that of its own config, or else the run's."""
     return {name: v.config.star or result.config.star for name, v in visits_in(result).items()}
 
 

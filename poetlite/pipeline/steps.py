@@ -8,7 +8,7 @@ from typing import Any
 from poetlite import stages
 from poetlite._support.runner import Runner
 from poetlite.pipeline.checkpoint.stored import plain_fields
-from poetlite.pipeline.result import Result, stars_in, visits_in
+from poetlite.pipeline.result import Result, detrended_in, stars_in
 from poetlite.settings.config import Config
 from poetlite.settings.schema import Section
 
@@ -101,7 +101,7 @@ def _fit(config: Config, done: Any, runner: Runner) -> Any:
         bound = (done.frames, done.mask, config.centroid, config.photometry)
         options["measure"] = functools.partial(measure_dimmed, *bound)
     return stages.fit(
-        {name: visit.detrended for name, visit in visits_in(done).items()},
+        detrended_in(done),
         config.fit,
         injection=done.injection,
         parameters=config.parameters,

@@ -21,7 +21,7 @@ from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.system import PlanetSignal, System, signal_of
 from poetlite.likelihood.trends import trend_names
 from poetlite.models.orbit import Kind
-from poetlite.pipeline.result import Result, visits_in
+from poetlite.pipeline.result import Result, detrended_in, visits_in
 from poetlite.products.analysis import Detrended, Fit, NoiseFit
 from poetlite.products.frames import Centroids, Frames, Mask
 from poetlite.products.lightcurve import LightCurve
@@ -253,9 +253,8 @@ class View:
         if isinstance(source, View):
             return source
         if isinstance(source, Result):
-            visits = {n: v.detrended for n, v in visits_in(source).items() if v.detrended}
             name, fit = source.config.event.name or "event", source.fit
-            return cls(name, fit, fit.detrended if fit else visits, source)
+            return cls(name, fit, fit.detrended if fit else detrended_in(source), source)
         if not isinstance(source, Fit):
             raise InputError(
                 f"A figure or a report cannot be made from a {type(source).__name__}. Give it what "

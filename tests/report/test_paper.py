@@ -210,6 +210,19 @@ def test_the_table_has_symbols_a_column_for_each_channel_and_nuisance_apart(join
     assert "eclipse\\_time" not in "".join([main, *others])
 
 
+def test_only_a_date_on_an_unknown_clock_gets_the_note_on_clocks(single, joint):
+    assert "own clock" in (single.output / "parameters.tex").read_text()
+    fit, name = joint.fit.fits["white"], "light_time"
+    lasting = dataclasses.replace(
+        fit,
+        parameters={**fit.parameters, name: Estimate(1e-4, 1e-4, 0.0, 1e-4, 1e-4)},
+        quantities={**fit.quantities, name: QUANTITIES[name]},
+    )
+    whole = dataclasses.replace(joint.fit, fits={"white": lasting})
+    latex = parameter_tables(View.of(whole), whole)
+    assert "Light time" in latex and "own clock" not in latex
+
+
 def test_a_posterior_piled_at_an_end_is_a_limit(single):
     normal = np.random.default_rng(1).normal(size=20_000)
     cold = with_estimate(single, "nightside_temperature", np.maximum(1000 * normal - 200, 0))
