@@ -1,4 +1,8 @@
-"""What a BCD's header says: whose frame it is, when it was taken, and in what units."""
+"""What a BCD's header says: whose frame it is, when it was taken, and in what units.
+
+A BCD (basic calibrated data) is the archive's FITS file of one exposure. `summarise` refuses any
+other kind of file, and gives the start in BJD_TDB and the factor that turns pixels into electrons.
+"""
 
 import datetime
 import functools

@@ -1,4 +1,8 @@
-"""From a list of files to one time series: headers read, copies dropped, mixtures refused."""
+"""From a list of files to one time series: headers read, copies dropped, mixtures refused.
+
+Each file's header is summarised as an `Entry`. The entries must all be of one channel, readout mode
+and frame time, and must stare at one place. They then become the `Exposure`s of later stages.
+"""
 
 import collections
 import itertools

@@ -1,4 +1,8 @@
-"""Manifests: the AORs that make up an observation, or published files and their checksums."""
+"""Reading a manifest: a TOML file that says which of the archive's data make up an observation.
+
+It names the AORs (Spitzer's observing requests) and the star's position, or else published files
+and their checksums. `poetlite find` writes one, and `poetlite fetch` downloads what it names.
+"""
 
 import datetime
 import re

@@ -1,4 +1,7 @@
-"""A simulated IRAC time series, written as the archive would give it."""
+"""A simulated IRAC time series, written as the archive would give it.
+
+Here the times, the pointing and the star's flux are made up. `simulated_files` draws the frames.
+"""
 
 import functools
 import itertools

@@ -1,4 +1,8 @@
-"""Finding the target: where the WCS puts it, and where the image shows it."""
+"""Finding the star that was observed, in the frames of each AOR (Spitzer's observing request).
+
+The headers' world coordinate system (WCS) gives a first guess, and a median image of each AOR the
+star's true place. If other stars are near, all are fitted together, to tell which is the target.
+"""
 
 import collections
 import math

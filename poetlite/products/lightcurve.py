@@ -11,7 +11,7 @@ import numpy as np
 from poetlite._support.arrays import Floats, Ints, Singles
 from poetlite._support.display import Displayed
 from poetlite._support.errors import InputError
-from poetlite.settings.bands import IRAC_BANDS, band_and_channel
+from poetlite.settings.bands import IRAC_BANDS, band_and_channel, is_irac
 
 # A dilution below this changes a depth by less than any depth's error.
 NEGLIGIBLE_DILUTION = 0.002
@@ -192,7 +192,7 @@ class LightCurve(Displayed):
     @property
     def is_irac(self) -> bool:
         """Whether the data are IRAC's, as they are taken to be unless `band` names another."""
-        return not self.band or self.band in IRAC_BANDS
+        return is_irac(self.band)
 
     def dilution(self, label: str) -> Dilution:
         """The dilution measured in an aperture; zero if no neighbour was seen.

@@ -27,6 +27,11 @@ def standard_band(label: str) -> str:
     return next((name for name in MISSION_BANDS if name.lower() == text), label)
 
 
+def is_irac(band: str) -> bool:
+    """Whether data are IRAC's, as they are taken to be unless their band is another."""
+    return not band or band in IRAC_BANDS
+
+
 def band_and_channel(band: str, channel: int | None) -> tuple[str, int | None]:
     """A band's standard name and its IRAC channel, from either. Refuses two that disagree."""
     if not band:

@@ -1,4 +1,8 @@
-"""How a section of settings declares its keys and checks their values."""
+"""How a section of settings declares its keys and checks their values.
+
+A section is a frozen dataclass whose fields are made by `key`. A field's annotation says how its
+text is read, and its `Rule` holds the meaning, unit and limits. The manual is made from the same.
+"""
 
 import dataclasses
 import functools

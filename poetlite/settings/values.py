@@ -1,4 +1,8 @@
-"""Values as they are typed in a config or passed from Python, made into the declared type."""
+"""Values as they are typed in a config or passed from Python, made into the declared type.
+
+`convert` is given a key's annotation and unit. With those, `2 h` becomes a number of days, and
+`1.5, 2` a tuple. Whatever could be read in two ways is refused.
+"""
 
 import contextlib
 import itertools

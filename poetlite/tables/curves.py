@@ -1,4 +1,8 @@
-"""A user's table as a light curve: in time order, with unusable rows flagged and counted."""
+"""A user's table as a light curve: in time order, with unusable rows flagged and counted.
+
+The columns get their roles, magnitudes become flux, and the times become Julian dates. Several
+tables are joined into one visit if their clocks, bands and columns agree.
+"""
 
 import dataclasses
 import itertools
@@ -13,7 +17,7 @@ from poetlite._support.arrays import Bools, Floats, Ints
 from poetlite._support.errors import InputError
 from poetlite.irac.headers import CUBE_FRAMES, SECONDS_PER_DAY
 from poetlite.products.lightcurve import CENTROIDS, Flag, LightCurve
-from poetlite.settings.bands import IRAC_BANDS
+from poetlite.settings.bands import is_irac
 from poetlite.settings.event import DataSettings
 from poetlite.tables.columns import IN_MEMORY, Columns
 from poetlite.tables.formats import columns_in_memory, read_columns
@@ -66,7 +70,7 @@ def find_layout(table: Columns, data: DataSettings) -> Layout:
     else:
         table, band = select_band(table, band, data.columns, notes)
     # The star's position and width would turn on a model of IRAC's pixels.
-    implied = dict.fromkeys(CENTROIDS, "none") if band and band not in IRAC_BANDS else {}
+    implied = {} if is_irac(band) else dict.fromkeys(CENTROIDS, "none")
     given = {**implied, **(mission.columns if mission else {}), **data.columns}
     roles, choices = assign_roles(table, given)
     return Layout(table, band, mission, given, roles, notes + choices)
@@ -160,11 +164,12 @@ def _joined(curves: list[LightCurve]) -> LightCurve:
 
 def _read(whole: Columns, data: DataSettings) -> _Part:
     table, band, mission, given, roles, notes = find_layout(whole, data)
-    is_irac = not band or band in IRAC_BANDS
     chosen = ", ".join(f"{role}:{table.names[k]}" for role, k in roles.items())
     _log.info("%s: columns = %s", table.path.name, chosen)
     values = _values(table, roles, data, notes)
-    values["time"], clock, information = read_times(table, roles["time"], data, is_irac, notes)
+    values["time"], clock, information = read_times(
+        table, roles["time"], data, is_irac(band), notes
+    )
     information += _count(table, ~np.isfinite(values["time"]), "left out: no time")
     order = _time_order(values)
     marked = marked_rows(table, roles, given, mission.bad_bits if mission else {}, notes)
@@ -184,7 +189,7 @@ def _read(whole: Columns, data: DataSettings) -> _Part:
         if k not in roles.values() and table.is_numeric(k) and table.names.count(name) == 1
     }
     stated = data.frame_time or (mission.exposure * SECONDS_PER_DAY if mission else 0.0)
-    seconds = _exposure(table, values["time"][good], stated, is_irac, notes)
+    seconds = _exposure(table, values["time"][good], stated, band, notes)
     measured: dict[str, Any] = {role: values.get(role) for role in (*CENTROIDS, "sky")}
     curve = LightCurve(
         time=values["time"],
@@ -322,7 +327,7 @@ def _check_spacing(table: Columns, time: Floats, good: Ints, notes: list[str]) -
 
 
 def _exposure(
-    table: Columns, time: Floats, frame_time: float, is_irac: bool, notes: list[str]
+    table: Columns, time: Floats, frame_time: float, band: str, notes: list[str]
 ) -> float:
     """The seconds that one row covers: `frame_time`, unless the rows are too close for that."""
     if not frame_time or time.size < 10:
@@ -335,7 +340,7 @@ def _exposure(
         notes.append(f"{said} only {spacing:.3g} s apart, so that was taken as their exposure.")
         return spacing
     spacing = float(np.median(np.diff(time))) * SECONDS_PER_DAY
-    if is_irac and spacing > 1.5 * frame_time + _LONGEST_OVERHEAD:
+    if is_irac(band) and spacing > 1.5 * frame_time + _LONGEST_OVERHEAD:
         notes.append(
             f"{said} {spacing:.3g} s apart. If each is a mean of frames, such as the "
             f"{CUBE_FRAMES} of a cube, set frame_time to the time that one row covers."

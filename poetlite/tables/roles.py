@@ -59,9 +59,14 @@ class KnownNames:
         return any(re.fullmatch(pattern, str(name)) for pattern in self._patterns)
 
 
+def given_roles(table: Columns, given: Mapping[str, str]) -> dict[str, int]:
+    """The index of each column that `[data] columns` names, by its role."""
+    return {role: table.index(name) for role, name in given.items() if name.lower() != "none"}
+
+
 def assign_roles(table: Columns, given: Mapping[str, str]) -> tuple[dict[str, int], list[str]]:
     """The index of the column in each role, and warnings about ambiguous choices."""
-    roles = {role: table.index(name) for role, name in given.items() if name.lower() != "none"}
+    roles = given_roles(table, given)
     notes: list[str] = []
     if not table.titles and not given and len(table.values) in (2, 3):
         roles = {

@@ -14,6 +14,7 @@ from poetlite._support.errors import InputError
 from poetlite._support.text import shorten
 from poetlite.settings.bands import IRAC_BANDS, MISSION_BANDS, standard_band
 from poetlite.tables.columns import Columns, TextColumn, bare_name, simple_name
+from poetlite.tables.roles import given_roles
 
 # Under these titles a bare 1 to 4 is an IRAC channel. Under the others it may be any index.
 _CHANNEL_TITLE = r"(irac_?)?(ch|chan|channel|chnl|band|filt|filter)_?(id|no|num|number|name)?|irac"
@@ -68,7 +69,7 @@ def select_band(
 
 def _band_columns(table: Columns, given: Mapping[str, str]) -> list[tuple[int, dict[str, str]]]:
     """The columns that give a band, each with the band of every label. IRAC's come first."""
-    roles = {role: table.index(name) for role, name in given.items() if name.lower() != "none"}
+    roles = given_roles(table, given)
     if "band" in given:
         candidates = [roles["band"]] if "band" in roles else []
     else:

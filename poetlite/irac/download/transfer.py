@@ -1,4 +1,8 @@
-"""Working out what a data folder lacks, and downloading it."""
+"""Working out what a data folder lacks, and downloading it.
+
+A `Plan` sets the archive's list of an observation's files beside those on disk. Each missing file
+is verified before it is written, so an interrupted download can simply be run again.
+"""
 
 import contextlib
 import errno

@@ -1,4 +1,8 @@
-"""Rows of the NASA Exoplanet Archive, found by a name as people type it."""
+"""Looking up planets in the NASA Exoplanet Archive, by a name as people type it.
+
+The rows come from the archive's service or from a saved table, and stay text.
+`catalogue_planet` turns one into settings.
+"""
 
 import csv
 import difflib

@@ -1,4 +1,8 @@
-"""INI files as people type them, with the place of every value kept for messages."""
+"""The text of a config file, split into sections and keys.
+
+`configparser` reads the lines. Every value stays text, as an `Entry` that knows its file and line,
+so that a later check can say where the fault is. A `--set` on the command line is one more entry.
+"""
 
 import configparser
 import re

@@ -1,4 +1,8 @@
-"""The planets in a new config: a catalogue's values, and the events that the visit covers."""
+"""The planets of a new config, for `poetlite init` and for the rows of a survey.
+
+`fill` writes a catalogue's values into a `Draft`. `describe_visit` predicts which transits and
+eclipses the data cover, and from that chooses the signal to fit and the errors that become priors.
+"""
 
 import dataclasses
 import math
@@ -15,7 +19,6 @@ from poetlite.pipeline.config.draft import Draft
 from poetlite.pipeline.config.sections import kind_of, read_section
 from poetlite.products.frames import Frames
 from poetlite.products.lightcurve import LightCurve
-from poetlite.settings.bands import IRAC_BANDS
 from poetlite.settings.planet import Planet, Star
 
 _FIELD_OF_VIEW = 0.1  # Degrees. The full array is a little smaller.
@@ -150,7 +153,7 @@ def _signal(
     covered: Mapping[str, Sequence[tuple[Event, bool]]],
 ) -> str:
     """What the data were most likely taken for, or "" if nothing tells."""
-    if isinstance(data, LightCurve) and data.band and data.band not in IRAC_BANDS:
+    if isinstance(data, LightCurve) and not data.is_irac:
         return "transit"  # In visible light, a planet's own is seldom seen.
     events = [pair for own in covered.values() for pair in own]
     kinds = {event.kind for event, whole in events if whole} or {e.kind for e, _ in events}
