@@ -12,9 +12,10 @@ from poetlite.inference.optimise import BestFit
 from poetlite.inference.space import Space
 from poetlite.likelihood.model import Model, fit_visit
 from poetlite.likelihood.parameters import ParameterTable, Row, moved
-from poetlite.likelihood.planet import POLAR, SIZES, STANDS_FOR
+from poetlite.likelihood.planet import STANDS_FOR
 from poetlite.likelihood.states import Linearised, State, WeightedState
 from poetlite.likelihood.visit import Visit
+from poetlite.models.elements import POLAR, SIZES
 from poetlite.noise.averaging import time_average
 
 
@@ -75,8 +76,17 @@ def detector_freedom(visit: Visit, state: State) -> float:
 
 
 def solve(visit: Visit, start: Mapping[str, float] | None = None) -> Solution:
-    """Fit with the visit's errors as they are. Parameters named in `start` begin there."""
-    parameters = [row.starting_at(start or {}) for row in visit.parameters]
+    """Fit with the errors at their present scale. Parameters named in `start` begin there.
+
+    A deep event is fitted again, with the weights that suit its first fit.
+    """
+    first = _solve_once(visit, start or {})
+    weighted = visit.weighted_for(visit.signal(first.fit.values))
+    return first if weighted is visit else _solve_once(weighted, first.fit.best)
+
+
+def _solve_once(visit: Visit, start: Mapping[str, float]) -> Solution:
+    parameters = [row.starting_at(start) for row in visit.parameters]
     state = Linearised(visit, Space(parameters).template, free_scale=False).white()
     return Solution(visit, state, fit_visit(visit, [WeightedState(state)], parameters))
 
@@ -84,8 +94,7 @@ def solve(visit: Visit, start: Mapping[str, float] | None = None) -> Solution:
 def solve_and_rescale(visit: Visit, start: Mapping[str, float] | None = None) -> Solution:
     """Fit, scale the errors so that reduced χ² is 1 if that is allowed, and fit again."""
     first = solve(visit, start)
-    if (weighted := visit.weighted_for(visit.signal(first.fit.values))) is not visit:
-        visit, first = weighted, solve(weighted, first.fit.best)
+    visit = first.visit
     if visit.spec.settings.rescale_errors:
         visit = replace(visit, scale=visit.scale * max(math.sqrt(first.reduced_chi_square), 1e-3))
     return solve(visit, first.fit.best)

@@ -17,12 +17,12 @@ from poetlite.likelihood.ephemeris import (
     light_time_error,
     orbits_between,
 )
-from poetlite.likelihood.planet import CARTESIAN, POLAR, PlanetModel
-from poetlite.models.elements import DENSITY_UNIT, HARMONICS, transit_shapes
+from poetlite.likelihood.planet import PlanetModel
+from poetlite.models.elements import CARTESIAN, DENSITY_UNIT, HARMONICS, POLAR, transit_shapes
 from poetlite.models.orbit import e_cos_omega_for, turns_until
 from poetlite.models.temperature import Band, energy_budget
 from poetlite.products.lightcurve import LightCurve
-from poetlite.products.quantities import QUANTITIES, Quantity
+from poetlite.products.quantities import Quantity
 from poetlite.settings.planet import Planet
 
 Columns = dict[str, Floats]
@@ -90,7 +90,7 @@ def derive(
 
 def describe(planet: PlanetModel, name: str) -> Quantity:
     """What a derived quantity is. Where there is no eclipse, `depth` is that of the transit."""
-    if "eclipse" not in planet.kinds and f"transit_{name}" in QUANTITIES:
+    if "eclipse" not in planet.kinds and name in ("depth", "depth_diluted"):
         return replace(planet.quantity(f"transit_{name}"), name=name)
     # The density that one planet's orbit implies is that planet's own result.
     owner = planet.name if name == "stellar_density" else planet.quantity(name).planet

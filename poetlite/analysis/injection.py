@@ -13,12 +13,12 @@ from poetlite.inference.parameters import Normal, Parameter
 from poetlite.likelihood.ephemeris import Span, events, has_orbit, timing
 from poetlite.likelihood.factors import product
 from poetlite.likelihood.parameters import Overrides
-from poetlite.likelihood.planet import CARTESIAN, STANDS_FOR
+from poetlite.likelihood.planet import STANDS_FOR
 from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.system import System
 from poetlite.likelihood.trends import template
 from poetlite.models.custom import Signal
-from poetlite.models.elements import ECLIPSE_TIMING, HARMONICS
+from poetlite.models.elements import CARTESIAN, ECLIPSE_TIMING, HARMONICS
 from poetlite.products.analysis import Detrended
 from poetlite.products.quantities import built_in
 from poetlite.settings.analysis import InjectSettings, ParameterSetting

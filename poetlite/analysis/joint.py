@@ -14,9 +14,9 @@ import numpy as np
 
 from poetlite._support.arrays import Floats
 from poetlite._support.errors import InputError, suggest
-from poetlite.analysis.selection import with_transits_found
 from poetlite.analysis.starlight import stars_of
-from poetlite.likelihood.ephemeris import KINDS, holds_data, orbits_between
+from poetlite.analysis.transit_times import under_timing
+from poetlite.likelihood.ephemeris import KINDS, e_cos_omega_between, holds_data, orbits_between
 from poetlite.likelihood.model import Model
 from poetlite.likelihood.parameters import (
     Overrides,
@@ -37,7 +37,6 @@ from poetlite.products.lightcurve import LightCurve
 from poetlite.products.quantities import QUANTITIES, built_in
 from poetlite.settings.analysis import DetrendSettings, FitSettings, ParameterSetting
 from poetlite.settings.planet import Star
-from poetlite.settings.schema import Keys, as_settings
 
 _SECOND_HARMONIC = {"cos1": "cos2", "sin1": "sin2"}
 # Within these days, the light-travel time from Spitzer to the barycentre drifts by under 9 s.
@@ -56,16 +55,6 @@ def named_visits(detrended: Detrended | Mapping[str, Detrended]) -> dict[str, De
     return visits
 
 
-def fit_settings(given: FitSettings | Keys | None, visits: Mapping[str, Detrended]) -> FitSettings:
-    """Transits that were detrended with their own times keep them, unless a timing is stated."""
-    settings = as_settings(FitSettings, given)
-    if isinstance(given, FitSettings) or "timing" in map(str.lower, given or ()):
-        return settings
-    systems = (Specification.of(visit).system for visit in visits.values())
-    timing = next((one.timing for one in systems if one.times_every_transit), settings.timing)
-    return replace(settings, timing=timing)
-
-
 def build_model(
     visits: Mapping[str, Detrended],
     settings: FitSettings,
@@ -77,13 +66,11 @@ def build_model(
     star: Star | Mapping[str, Star | None] | None = None,
 ) -> Model:
     """The model for white noise, at its best fit. The arguments are those of `stages.fit`."""
-    if "" in visits and (per_channel or scatter):
-        raise InputError("per_channel and scatter need several visits, given by their names.")
     if isinstance(star, Mapping) and (unknown := [name for name in star if name not in visits]):
         raise InputError(f"star: there is no visit '{unknown[0]}'. {suggest(unknown[0], visits)}")
     detrended, curves = list(visits.values()), [visit.curve for visit in visits.values()]
     stars = zip(detrended, stars_of(visits, star), strict=True)
-    specs = [_with_timing(Specification.of(one, own), one, settings.timing) for one, own in stars]
+    specs = [under_timing(one, settings.timing, own) for one, own in stars]
     planets = {name: planet for spec in specs for name, planet in spec.system.planets.items()}
     system = System(planets, settings.timing)
     sharing = _sharing(visits, system, shared, per_channel, scatter)
@@ -105,7 +92,7 @@ def build_model(
     # The best clock comes first, then the earliest visit: the first defines what is shared.
     ranked = sorted(range(len(curves)), key=lambda k: _rank(curves[k]))
     timed = [k for k in ranked if _has_common_time(specs[k], detrended[k], sharing)]
-    epoch = _middle(curves[timed[0]]) if timed and len(curves) > 1 else None
+    epoch = float(detrended[timed[0]].good_times[[0, -1]].mean()) if timed else None
     for k, offset in _clock_offsets(curves, timed, sharing, specs).items():
         own = merge_overrides({"time_offset": offset}, specs[k].overrides)
         specs[k] = replace(specs[k], overrides=own)
@@ -129,13 +116,6 @@ def build_model(
     ]
     model = Model(tuple(built), ParameterTable.of(rows, sharing, ranked))
     return model.starting_at(model.best_fit.values)
-
-
-def _with_timing(spec: Specification, detrended: Detrended, timing: str) -> Specification:
-    """The model under the fit's timing, which from Python may not be that of the detrend stage."""
-    if timing == detrended.timing:
-        return spec
-    return with_transits_found(detrended.curve, spec.with_system(timing=timing, own_times={}))
 
 
 def _sharing(
@@ -311,11 +291,8 @@ def clock_keepers(curves: Sequence[LightCurve], ranked: Sequence[int]) -> dict[i
 
 
 def _rank(curve: LightCurve) -> tuple[bool, bool, float]:
-    return curve.clock.lower() != "bjd_tdb", not in_solar_system(curve), _middle(curve)
-
-
-def _middle(curve: LightCurve) -> float:
-    return float(curve.time[0] + curve.time[-1]) / 2
+    middle = float(curve.time[0] + curve.time[-1]) / 2
+    return curve.clock.lower() != "bjd_tdb", not in_solar_system(curve), middle
 
 
 def _has_common_time(spec: Specification, detrended: Detrended, sharing: Sharing) -> bool:
@@ -391,9 +368,8 @@ def _ephemeris_start(
         values = []
         for _, time, _ in found:
             transit = min(transits or [planet.best()["transit_time"]], key=lambda t: abs(t - time))
-            values.append(
-                planet.e_cos_omega_between(transit, time, period, rows["e_sin_omega"].value)
-            )
+            e_sin_omega = rows["e_sin_omega"].value
+            values.append(e_cos_omega_between(planet.planet, transit, time, period, e_sin_omega))
         agreed[rows["e_cos_omega"].name] = float(np.median(values))
     return agreed
 

@@ -16,6 +16,7 @@ from poetlite.analysis.posterior import Draws
 from poetlite.analysis.transit_times import Ephemeris, find_transits, fit_ephemerides
 from poetlite.likelihood.ephemeris import KINDS, Event, given_time, holds_data, orbits_between
 from poetlite.likelihood.model import Model
+from poetlite.likelihood.parameters import Sharing
 from poetlite.likelihood.planet import PlanetModel
 from poetlite.products.quantities import Quantity
 
@@ -78,10 +79,14 @@ def _between_eclipses(draws: Draws, k: int) -> Iterator[_Comparison]:
         differences = np.diff(depths, axis=0)
         mean, spread = differences.mean(axis=1), np.atleast_2d(np.cov(differences))
         test = _test(float(mean @ np.linalg.pinv(spread) @ mean), count - 1)
-        name = Quantity("depth_per_eclipse", "", planet=planet.name)
-        full = draws.model.sharing.scoped(k, name).full_name
+        full = per_eclipse_name(draws.model.sharing, k, planet)
         for n, depth in enumerate(depths, 1):
             yield full, f"eclipse {n}", float(np.median(depth)), float(depth.std()), *test
+
+
+def per_eclipse_name(sharing: Sharing, visit: int, planet: PlanetModel) -> str:
+    """The parameter under which the table compares the eclipses of one visit."""
+    return sharing.scoped(visit, Quantity("depth_per_eclipse", "", planet=planet.name)).full_name
 
 
 def _test(chi_square: float, freedom: int) -> tuple[float, int, float]:

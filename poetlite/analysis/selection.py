@@ -9,8 +9,8 @@ import numpy as np
 from poetlite._support.components import RAMPS
 from poetlite.analysis.anomalies import with_anomalies
 from poetlite.analysis.best_fit import Solution, solve, solve_and_rescale
-from poetlite.analysis.cleaning import clip_raw, drop_uncovered
-from poetlite.analysis.transit_times import find_transits, with_own_times
+from poetlite.analysis.cleaning import drop_uncovered
+from poetlite.analysis.transit_times import with_own_times
 from poetlite.likelihood.detectors import measured
 from poetlite.likelihood.factors import product
 from poetlite.likelihood.planet import PlanetModel
@@ -65,15 +65,11 @@ def choose_bin(curve: LightCurve, spec: Specification) -> float | str:
     return max(seconds, min(max(float(f"{cadence:.3g}"), 0.01), 3600.0))
 
 
-def with_first_ramp(spec: Specification) -> Specification:
-    return spec.using(ramp="linear") if spec.settings.ramp == "auto" else spec
-
-
 def with_knots(curve: LightCurve, spec: Specification) -> Specification:
     """The model with its BLISS spacing chosen, on the flux over a first fit's signal and ramp."""
     if spec.settings.detector != "bliss" or spec.settings.knot_spacing != "auto":
         return spec
-    pilot = with_first_ramp(spec).using(detector="polynomial", order=3)
+    pilot = spec.with_first_ramp().using(detector="polynomial", order=3)
     solution = solve(Visit.of(curve, pilot))
     visit, points = solution.visit, solution.visit.points
     rest = product(visit.binned_factors, solution.fit.values)
@@ -88,7 +84,7 @@ def first_fit(
     curve: LightCurve, spec: Specification, like: BinnedTerms | None = None
 ) -> tuple[LightCurve, Solution]:
     """The fit with a linear ramp in place of `auto`, and the curve as that fit flags it."""
-    spec = with_knots(curve, with_first_ramp(spec))
+    spec = with_knots(curve, spec.with_first_ramp())
     curve = drop_uncovered(curve, spec.settings)
     return curve, solve_and_rescale(Visit.of(curve, spec, like=like))
 
@@ -118,17 +114,6 @@ def _ties_transits(planet: PlanetModel) -> bool:
     if row is None or not planet.measures("transit"):
         return False
     return bool(row.fixed or row.prior or len(planet.events("transit", planet.starts)) > 1)
-
-
-def with_transits_found(curve: LightCurve, spec: Specification) -> Specification:
-    """With timing = ttv, the model in which each transit starts from where a search finds it."""
-    if not spec.system.times_every_transit or any(spec.system.own_times.values()):
-        return spec
-    pilot = with_first_ramp(spec)
-    if spec.settings.detector == "bliss":
-        pilot = pilot.using(detector="polynomial", order=3)
-    visit = Visit.of(clip_raw(curve, spec.settings), pilot)
-    return spec.with_system(own_times=find_transits(visit))
 
 
 def choose_ramp(averaged: Solution) -> Solution:

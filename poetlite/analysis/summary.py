@@ -109,13 +109,13 @@ def summarise_draws(draws: Draws, seed: int) -> NoiseFit:
 
 
 def _last_columns(model: Model, names: Collection[str]) -> list[str]:
-    """Durations that follow a freely timed orbit. Version 0.2 held them, and had no such column."""
+    """What follows an orbit without e cos ω. Version 0.2 held it, and had no such column."""
     durations = [
         model.sharing.name(k, planet.local(name))
         for k, visit in enumerate(model.visits)
         for planet in visit.planets
         for name in planet.following
-        if name != "eclipse_time" and not planet.system.on_orbit
+        if name != "eclipse_time" and "e_cos_omega" not in planet.parameters
     ]
     return [name for name in durations if name in names]
 

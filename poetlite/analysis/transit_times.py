@@ -16,16 +16,23 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from poetlite._support.arrays import Floats
+from poetlite.analysis.cleaning import clip_raw
 from poetlite.inference.linear import factorise
 from poetlite.likelihood.ephemeris import Event, Timing, given_time, holds_data, orbit_of
 from poetlite.likelihood.model import Model
 from poetlite.likelihood.planet import PlanetModel
+from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.states import Linearised
 from poetlite.likelihood.visit import Visit
 from poetlite.models.elements import NONLINEAR, completed
 from poetlite.models.light_curves import transit
 from poetlite.noise.gp import gaussian_process
 from poetlite.noise.variability import Variability
+from poetlite.products.analysis import Detrended
+from poetlite.products.lightcurve import LightCurve
+from poetlite.settings.analysis import FitSettings
+from poetlite.settings.planet import Star
+from poetlite.settings.schema import Keys, as_settings
 
 # The farthest that each pass looks, in days, besides the error of the ephemeris.
 _REACHES = (20 / 1440, 1 / 24, 0.25, 0.25)
@@ -61,6 +68,35 @@ class _Transit:
         reach = min(reach, 0.45 * (planet.period or math.inf))
         count = min(math.ceil(2 * reach * _TRIALS_PER_DURATION / self.shape.duration), _MOST_TRIALS)
         return np.r_[self.time, self.predicted + np.linspace(-reach, reach, count + 1)]
+
+
+def fit_settings(given: FitSettings | Keys | None, visits: Mapping[str, Detrended]) -> FitSettings:
+    """Transits that were detrended with their own times keep them, unless a timing is stated."""
+    settings = as_settings(FitSettings, given)
+    if isinstance(given, FitSettings) or "timing" in map(str.lower, given or ()):
+        return settings
+    systems = (Specification.of(visit).system for visit in visits.values())
+    timing = next((one.timing for one in systems if one.times_every_transit), settings.timing)
+    return replace(settings, timing=timing)
+
+
+def under_timing(detrended: Detrended, timing: str, star: Star | None) -> Specification:
+    """The model under the fit's timing, which from Python may not be that of the detrend stage."""
+    spec = Specification.of(detrended, star)
+    if timing == detrended.timing:
+        return spec
+    return with_transits_found(detrended.curve, spec.with_system(timing=timing, own_times={}))
+
+
+def with_transits_found(curve: LightCurve, spec: Specification) -> Specification:
+    """With timing = ttv, the model in which each transit starts from where a search finds it."""
+    if not spec.system.times_every_transit or any(spec.system.own_times.values()):
+        return spec
+    pilot = spec.with_first_ramp()
+    if spec.settings.detector == "bliss":
+        pilot = pilot.using(detector="polynomial", order=3)
+    visit = Visit.of(clip_raw(curve, spec.settings), pilot)
+    return spec.with_system(own_times=find_transits(visit))
 
 
 def find_transits(visit: Visit, values: Floats | None = None) -> dict[str, list[Event]]:

@@ -16,7 +16,8 @@ from poetlite.analysis.best_fit import solve
 from poetlite.analysis.derived import derive
 from poetlite.analysis.injection import injected, random_anomaly, real_planet_terms, true_value
 from poetlite.analysis.posterior import Draws, draw
-from poetlite.analysis.selection import settle, with_transits_found
+from poetlite.analysis.selection import settle
+from poetlite.analysis.transit_times import with_transits_found
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.inference.diagnostics import Convergence
 from poetlite.inference.intervals import summarise
@@ -180,15 +181,18 @@ def run_trials(experiment: Experiment, runner: Runner) -> Table:
     return table
 
 
+def set_name(method: str, quantity: str) -> str:
+    return str(method) if quantity == "depth" else f"{method}.{quantity}"
+
+
 def trial_sets(trials: Table, injection: Injection) -> dict[str, Trials]:
     """The trials of each method's depth, and of any other quantity as `method.quantity`."""
     start, end = (np.asarray(injection.trials[name]) for name in ("start", "end"))
     sets = {}
     for method, quantity in dict.fromkeys(zip(trials["method"], trials["quantity"], strict=True)):
         own = trials[(trials["method"] == method) & (trials["quantity"] == quantity)]
-        name = str(method) if quantity == "depth" else f"{method}.{quantity}"
         own["time"] = ((start + end) / 2)[own["trial"]]  # A phase curve's window never moves.
-        sets[name] = Trials.from_columns(own, float(end[0] - start[0]))
+        sets[set_name(method, quantity)] = Trials.from_columns(own, float(end[0] - start[0]))
     return sets
 
 
@@ -198,14 +202,17 @@ def calibration(trials: Table, injection: Injection) -> dict[str, dict[str, floa
     return {name: calibrate(own) | claimed for name, own in trial_sets(trials, injection).items()}
 
 
-def calibration_warnings(rows: dict[str, dict[str, float]], adopted: str) -> Iterator[str]:
+def calibration_warnings(
+    rows: dict[str, dict[str, float]], trials: Table, adopted: str
+) -> Iterator[str]:
+    quoted = {set_name(adopted, quantity) for quantity in trials["quantity"]}
     for name, row in rows.items():
         if row["failed"] > 0.05 * row["trials"]:
             yield (
                 f"{row['failed']} of {row['trials']} trials failed for {name}, and are not in its "
                 "coverage. Inject a deeper event, hold its time and duration, or raise max_samples."
             )
-        if name.split(".")[0] == adopted and row["coverage"] < 0.683 - 2 * row["coverage_err"]:
+        if name in quoted and row["coverage"] < 0.683 - 2 * row["coverage_err"]:
             yield (
                 f"On these data the 68% intervals of {name} held the injected value in only "
                 f"{row['coverage']:.0%} of trials. The quoted errors are probably too small, by a "

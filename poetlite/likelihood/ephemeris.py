@@ -12,7 +12,7 @@ import numpy as np
 
 from poetlite._support.arrays import Floats
 from poetlite._support.errors import InputError
-from poetlite.models.orbit import Kind, Orbit, turns_until
+from poetlite.models.orbit import Kind, Orbit, e_cos_omega_for, turns_until
 from poetlite.settings.planet import Planet
 
 Span = tuple[float, float]
@@ -82,6 +82,14 @@ def eclipse_lag(planet: Planet) -> float:
         return float(contacts.middle if contacts else orbit.conjunction("eclipse"))
     shape = float(planet.eccentricity or 0), math.radians(planet.omega or 0)
     return (planet.period or 0) * turns_until(math.pi, *shape) + 2 * light_time(planet)
+
+
+def e_cos_omega_between(
+    planet: Planet, transit: float, eclipse: float, period: float, e_sin_omega: float
+) -> float:
+    """The e cos ω at which a transit and an eclipse would be seen at about these times."""
+    turns = (eclipse - 2 * light_time(planet) - transit) / period % 1
+    return float(e_cos_omega_for(np.array(turns), e_sin_omega))
 
 
 def on_scale(time: float, span: Span, name: str) -> float:

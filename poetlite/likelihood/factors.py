@@ -18,7 +18,8 @@ from poetlite.products.quantities import Quantity, users_own
 from poetlite.settings.analysis import DetrendSettings
 
 _MEASURED = ("x", "y", "x_width", "y_width", "noise_pixels", "sky")
-MOST_AORS = 200
+_MOST_AORS = 200
+AOR_OFFSETS = tuple(f"aor_offset_{n}" for n in range(2, _MOST_AORS + 1))
 # A user's signal is averaged over each bin from samples at most this far apart, in days.
 _LONGEST_STEP, _MOST_SAMPLES = 30 / 86400, 30
 
@@ -224,12 +225,14 @@ def _aor_steps(curve: LightCurve) -> dict[str, Floats]:
             "[data] columns, as in 'aor:NAME'."
         )
     keys = curve.aor[np.sort(np.unique(curve.aor, return_index=True)[1])]
-    if keys.size > MOST_AORS:
+    if keys.size > _MOST_AORS:
         raise InputError(
             f"[detrend] aor_offsets: the aor column has {keys.size:,} different values, and the "
-            f"limit is {MOST_AORS}. Check which column [data] columns names."
+            f"limit is {_MOST_AORS}. Check which column [data] columns names."
         )
-    return {f"aor_offset_{n}": 1.0 * (curve.aor == key) for n, key in enumerate(keys[1:], 2)}
+    return {
+        name: 1.0 * (curve.aor == key) for name, key in zip(AOR_OFFSETS, keys[1:], strict=False)
+    }
 
 
 class _Column(NamedTuple):

@@ -1,9 +1,9 @@
-"""One planet as one visit sees it: the starts, bounds and priors of its parameters.
+"""One planet as one visit sees it: which parameters it has, and what their values mean.
 
-This is where `[planet]` and `[parameters]` become rows of the parameter table. `defaults` has a row
-for all that the config describes, `_names` picks those that the signal and `[fit] timing` call for,
-and `parameters` applies the user's overrides to them. An element of the planet that is not a row
-is a constant, or follows from the others as `models.elements` describes.
+This is where `[planet]` and `[parameters]` become rows of the parameter table. `defaults.py` gives
+a row for all that the config describes, `_names` picks those that the signal and `[fit] timing`
+call for, and `parameters` applies the user's overrides to them. An element of the planet that is
+not a row is a constant, or follows from the others as `models.elements` describes.
 """
 
 import math
@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poetlite._support.arrays import Floats
-from poetlite._support.errors import InputError
 from poetlite.inference.parameters import Normal
+from poetlite.likelihood.defaults import default_rows, limb_darkening_names
 from poetlite.likelihood.ephemeris import (
     KINDS,
     Event,
@@ -27,17 +27,22 @@ from poetlite.likelihood.ephemeris import (
     has_orbit,
     holds_data,
     light_time,
-    light_time_error,
     on_scale,
-    orbit_of,
     orbits_between,
     series,
     timing,
 )
 from poetlite.likelihood.parameters import UNSET, Overrides, Row, merge_overrides
-from poetlite.likelihood.star import implied_density, limb_darkening_priors, tide_and_beaming_priors
-from poetlite.models.elements import ECLIPSE_TIMING, ELEMENTS, HARMONICS, KIPPING, completed, law_of
-from poetlite.models.orbit import Kind, e_cos_omega_for
+from poetlite.models.elements import (
+    CARTESIAN,
+    ECLIPSE_TIMING,
+    ELEMENTS,
+    HARMONICS,
+    POLAR,
+    SIZES,
+    completed,
+)
+from poetlite.models.orbit import Kind
 from poetlite.models.system import PlanetInputs
 from poetlite.products.quantities import Quantity, built_in
 from poetlite.settings.analysis import DetrendSettings, ParameterSetting
@@ -46,19 +51,9 @@ from poetlite.settings.planet import Planet
 if TYPE_CHECKING:
     from poetlite.likelihood.system import System
 
-SIZES = ("rp_over_rs", "a_over_rs", "inclination")
-# The two ways to give the orbit's eccentricity: with free timing, and on one fitted orbit.
-POLAR, CARTESIAN = ("eccentricity", "omega"), ("e_cos_omega", "e_sin_omega")
 # Each of these can be fitted in place of another.
 STANDS_FOR = {"stellar_density": "a_over_rs", "impact_parameter": "inclination"}
 _FREED = ParameterSetting(fixed=False)
-# A period with an error is fitted if that error moves an event by more than this, in days.
-_NOTICEABLE_DRIFT = 1e-5
-
-
-def limb_darkening_names(planet: Planet) -> tuple[str, ...]:
-    """Kipping's pair if no coefficients are given, else those of their law."""
-    return law_of(planet.limb_darkening) or KIPPING
 
 
 def possible_names(
@@ -221,7 +216,7 @@ class PlanetModel:
     def starts(self) -> dict[str, float]:
         """The user's starts for what decides when the events fall."""
         names = ("period", "time_offset", *ECLIPSE_TIMING, "transit_time", *SIZES, *POLAR)
-        starts = {name: self._start(name, math.nan) for name in names}
+        starts = {name: self.start(name, math.nan) for name in names}
         return {name: value for name, value in starts.items() if not math.isnan(value)}
 
     def measures(self, kind: Kind) -> bool:
@@ -339,19 +334,24 @@ class PlanetModel:
                 describe(name, f"{kind}_time", f"Time of {kind} {n}", scope="event")
         return {quantity.name: quantity for quantity in found}
 
+    def row(self, name: str, start: float, **fields: Any) -> Row:
+        """A row for one of the planet's quantities."""
+        quantity = self.quantity(name) if name not in ELEMENTS else built_in(name, self.name)
+        return Row(quantity.local_name, start, quantity=quantity, **fields)
+
     def _varying(self, rows: Mapping[str, Row]) -> Iterator[Row]:
         for name in self._scattered:
             width = self.system.scatter[rows[name].name]
             prior = Normal(0.0, width)
-            yield self._row(f"{name}_scatter", width / 3, low=0, step=width / 10, prior=prior)
-            yield self._row(f"{name}_deviation", 0.0, step=0.3, prior=Normal(0.0, 1.0))
+            yield self.row(f"{name}_scatter", width / 3, low=0, step=width / 10, prior=prior)
+            yield self.row(f"{name}_deviation", 0.0, step=0.3, prior=Normal(0.0, 1.0))
         for name in self._depth_changes:
-            yield self._row(name, 0.0, low=-0.9, high=0.9, step=5e-5)
+            yield self.row(name, 0.0, low=-0.9, high=0.9, step=5e-5)
         for kind in KINDS:
             for name, event in self.own_times(kind).items():
                 reach = 0.5 * (event.end - event.start)
                 low, high = event.time - reach, event.time + reach
-                yield self._row(name, event.time, low=low, high=high, step=reach / 100)
+                yield self.row(name, event.time, low=low, high=high, step=reach / 100)
 
     # The user's overrides
 
@@ -382,9 +382,10 @@ class PlanetModel:
             return self.overrides.get(name)
         return self.given_overrides.get(row.name) or self.given_overrides.get(name)
 
-    def _start(self, name: str, default: float) -> float:
+    def start(self, name: str, default: float) -> float:
         """Where a row starts, once the user's start, prior or bounds are taken into account."""
-        setting = (self.overrides if name.endswith("_time") else self._typed).get(name, UNSET)
+        is_time = name in ("transit_time", "eclipse_time")
+        setting = (self.overrides if is_time else self._typed).get(name, UNSET)
         if setting.start is not None:
             return setting.start
         value, low, high = (
@@ -397,26 +398,28 @@ class PlanetModel:
         return value
 
     @property
-    def _period(self) -> float:
-        return self._start("period", self.planet.period or 0.0)
+    def period(self) -> float:
+        """Where the period starts, or 0 if there is none."""
+        return self.start("period", self.planet.period or 0.0)
 
     @property
-    def _period_is_freed(self) -> bool:
+    def period_is_freed(self) -> bool:
+        """Whether the user, and not only its error in the config, has the period fitted."""
         setting = self._typed.get("period", UNSET)
         return setting.fixed is False or (setting.fixed is None and setting.normal is not None)
 
-    def _epoch(self, kind: Kind) -> float:
+    def epoch(self, kind: Kind) -> float:
         """The time near which the row for this kind of event is stated."""
         name = f"{kind}_time"
-        if self._period_is_freed and (normal := self._typed.get(name, UNSET).normal):
+        if self.period_is_freed and (normal := self._typed.get(name, UNSET).normal):
             return on_scale(normal[0], self.span, f"[parameters] {name}")
-        if self._period_is_freed and getattr(self.planet, f"{name}_err"):
+        if self.period_is_freed and getattr(self.planet, f"{name}_err"):
             return on_scale(getattr(self.planet, name), self.span, f"{self.section} {name}")
         return self.system.epoch or 0.5 * (self.span[0] + self.span[1])
 
     def _moved(self, kind: Kind) -> ParameterSetting:
-        setting, period = self._typed[f"{kind}_time"], self._period
-        near, given = self._epoch(kind), given_time(self.planet, kind, self.span)
+        setting, period = self._typed[f"{kind}_time"], self.period
+        near, given = self.epoch(kind), given_time(self.planet, kind, self.span)
         if given is not None:
             near = given + period * orbits_between(given, near, period)
 
@@ -447,228 +450,4 @@ class PlanetModel:
     @cached_property
     def defaults(self) -> dict[str, Row]:
         """A row for everything that the config describes, before the overrides are applied."""
-        rows = list(self._star())
-        if self.planet.period:
-            rows.append(self._period_row())
-        if given_time(self.planet, "transit", self.span) is not None:
-            rows.append(self._time("transit"))
-        if "eclipse" in self.kinds:
-            rows += self._eclipse()
-        if has_orbit(self.planet):
-            rows += self._orbit()
-        if self.system.on_orbit:
-            rows += self._eccentricity()
-        return {row.quantity.name: self._with_error(row) for row in rows}
-
-    def _with_error(self, row: Row) -> Row:
-        """A value that the config gives with an error is fitted, under that Gaussian prior."""
-        name = row.quantity.name
-        error = getattr(self.planet, f"{name}_err", None)
-        # The errors of the ephemeris depend on the epoch, so their rows have been given theirs.
-        if not error or name in ("period", "transit_time", "eclipse_time"):
-            return row
-        prior, step = Normal(getattr(self.planet, name), error), min(row.step or error, error)
-        # Without the event that measures it, it is held, and `derive` draws from its prior.
-        unseen = name in ECLIPSE_TIMING and not self.measures("eclipse")
-        unseen |= name == "rp_over_rs" and not self.measures("transit")
-        return replace(row, prior=prior, step=step, fixed=unseen)
-
-    def _row(self, name: str, start: float, **fields: Any) -> Row:
-        quantity = self.quantity(name) if name not in ELEMENTS else built_in(name, self.name)
-        return Row(quantity.local_name, start, quantity=quantity, **fields)
-
-    def _star(self) -> Iterator[Row]:
-        planet = self.planet
-        dilution, error = self._start("dilution", planet.dilution), planet.dilution_err
-        high = 2 * dilution + 10 * (error or 1.0)
-        yield self._row("dilution", dilution, low=0.0, high=high, step=error or 0.01, fixed=True)
-        offset = self._start("time_offset", 0.0)
-        low, high = offset - 0.02, offset + 0.02
-        yield self._row("time_offset", offset, low=low, high=high, step=2e-4, fixed=True)
-        names, given = limb_darkening_names(planet), planet.limb_darkening
-        seen = self.measures("transit")
-        if not given:
-            priors = limb_darkening_priors(self.system.star, self.system.band) if seen else None
-            for name, usual, prior in zip(names, (0.1, 0.3), priors or (None, None), strict=True):
-                value = self._start(name, prior.mean if prior else usual)
-                row = self._row(name, value, low=0.0, high=1.0, step=usual / 4, fixed=not seen)
-                yield replace(row, prior=prior, assumed_prior=bool(prior))
-            return
-        errors = (planet.limb_darkening_err or (0.0,)) * len(given)
-        for name, value, error in zip(names, given, errors, strict=False):
-            start = self._start(name, value)
-            yield self._row(
-                name,
-                start,
-                low=start - 2.0,
-                high=start + 2.0,
-                step=min(error or 0.02, 0.02),
-                prior=Normal(value, error) if error else None,
-                fixed=not (error and seen),
-            )
-
-    def _period_row(self) -> Row:
-        period, error = self._period, self.planet.period_err or 0.0
-        away = max(abs(self._epoch(kind) - end) for kind in self.kinds for end in self.span)
-        orbits = max(away / period, 1.0)
-        # The bounds stop the events in these data from slipping onto another orbit.
-        reach = max(0.05 * period / orbits, 5 * error)
-        return self._row(
-            "period",
-            period,
-            low=period - reach,
-            high=period + reach,
-            step=min(2e-4 / orbits, error or math.inf),
-            prior=Normal(self.planet.period or 0.0, error) if error else None,
-            fixed=not (orbits > 1 and orbits * error > _NOTICEABLE_DRIFT),
-        )
-
-    def _time(self, kind: Kind) -> Row:
-        planet, name, period = self.planet, f"{kind}_time", self._period
-        given = given_time(planet, kind, self.span)
-        assert given is not None  # System.check has seen to it
-        count = orbits_between(given, self._epoch(kind), period)
-        expected = given + count * period
-        value, shape = self._start(name, expected), self.timing(kind, self.starts)
-        duration = shape.duration if shape else 0.05 * period
-        own = getattr(planet, f"{name}_err")
-        drift = 0.0 if self._period_is_freed else count * (planet.period_err or 0.0)
-        error = math.hypot(own or planet.transit_time_err or 0.0, drift)
-        # Where the eclipse is predicted from the transit, the eccentricity's error moves it too.
-        predicted_eclipse = kind == "eclipse" and planet.eclipse_time is None
-        spread = self._eccentricity_priors.get("e_cos_omega") if predicted_eclipse else None
-        reach = 0.5 * duration + 3 * (
-            error + (spread.sigma * 2 * period / math.pi if spread else 0)
-        )
-        reach = min(reach, 0.45 * period) if period else reach
-        # An eclipse on a fitted orbit is measured from a transit that only the ephemeris tells of.
-        predicted = self.system.on_orbit and not self.measures(kind) and error > 0
-        has_prior = bool(own) or predicted
-        return self._row(
-            name,
-            value,
-            low=value - reach,
-            high=value + reach,
-            step=min(duration / (100 if kind == "eclipse" else 500), error if has_prior else 1.0),
-            prior=Normal(expected, error) if has_prior else None,
-            fixed=not (self.measures(kind) or predicted),
-            assumed_prior=predicted and not own,
-        )
-
-    def _eclipse(self) -> Iterator[Row]:
-        seen, depth = self.measures("eclipse"), self._start("depth", 1e-3)
-        yield self._time("eclipse")
-        yield self._row("depth", depth, low=-0.9, high=0.9, step=5e-5, fixed=not seen)
-        priors = tide_and_beaming_priors(self.system.star, self.planet, self.system.band)
-        if width := self.system.second_harmonics.get(self.name):
-            priors |= dict.fromkeys(HARMONICS[2:], Normal(0.0, width))
-        for name in (*HARMONICS, "ellipsoidal", "beaming"):
-            prior = priors.get(name)
-            usual = prior.mean if prior else 0.25 * depth * (name == "cos1")
-            step = min(5e-5, prior.sigma if prior else 1.0)
-            row = self._row(name, self._start(name, usual), low=-0.5, high=0.5, step=step)
-            yield replace(row, prior=prior, assumed_prior=bool(prior))
-        if not (shape := self.timing("eclipse", self.starts)):
-            return
-        lengths = ECLIPSE_TIMING[1:]
-        if any(name in self.starts or getattr(self.planet, name) for name in lengths):
-            self._check_lengths(shape.duration, shape.ingress)
-        duration, ingress = map(self._start, lengths, (shape.duration, shape.ingress))
-        low, high = 0.5 * duration, 1.5 * duration
-        yield self._row(
-            "eclipse_duration", duration, low=low, high=high, step=0.01 * duration, fixed=not seen
-        )
-        low, high = 0.1 * ingress, max(0.5 * duration, 1.5 * ingress)
-        yield self._row(
-            "ingress_duration", ingress, low=low, high=high, step=0.05 * ingress, fixed=True
-        )
-
-    def _check_lengths(self, duration: float, ingress: float) -> None:
-        longest, what = self.span[1] - self.span[0], "the span of the data"
-        if self._period:
-            longest, what = self._period / 2, "half the period"
-        units = "A plain number is in days: write a unit, as in 2.7 h or 15 min."
-        if duration > longest:
-            raise InputError(
-                f"eclipse_duration ({duration:g} d) is over {what} ({longest:g} d). {units}"
-            )
-        if ingress > 0.5001 * duration:
-            raise InputError(
-                f"ingress_duration ({ingress:g} d) is over half of the eclipse ({duration:g} d). "
-                + units
-            )
-
-    def _orbit(self) -> Iterator[Row]:
-        orbit = orbit_of(self.planet)
-        radius, size, tilt, e, omega = (self._start(n, getattr(orbit, n)) for n in (*SIZES, *POLAR))
-        seen = self.measures("transit")
-        high, step = max(1.0, 3 * radius), 3e-4 * max(1.0, 10 * radius - 2)
-        yield self._row("rp_over_rs", radius, low=0.0, high=high, step=step, fixed=not seen)
-        yield self._row("a_over_rs", size, low=1.0, high=3 * size, step=0.005 * size, fixed=True)
-        low, high = (0.0, 90.0) if tilt <= 90 else (90.0, 180.0)
-        yield self._row("inclination", tilt, low=low, high=high, step=0.1, fixed=True)
-        yield self._row("eccentricity", e, low=0.0, high=0.99, step=0.005, fixed=True)
-        yield self._row("omega", omega, low=omega - 180, high=omega + 180, step=1.0, fixed=True)
-        impact = self.planet.impact_of_tilt * abs(math.cos(math.radians(tilt)))
-        impact = self._start("impact_parameter", self.planet.impact_parameter or impact)
-        high = max(1 + 2 * radius, 1.1 * impact)
-        yield self._row("impact_parameter", impact, low=0.0, high=high, step=0.02, fixed=True)
-        planets = filter(has_orbit, self.system.planets.values())
-        given, error = self.system.density or (np.median(list(map(implied_density, planets))), 0.0)
-        density = self._start("stellar_density", float(given))
-        yield self._row(
-            "stellar_density",
-            density,
-            low=density / 30,
-            high=30 * density,
-            step=min(0.015 * density, error or math.inf),
-            prior=Normal(given, error) if error else None,
-            fixed=not error,
-        )
-
-    @cached_property
-    def _eccentricity_priors(self) -> dict[str, Normal]:
-        """The means and widths of e cos ω and e sin ω, from the errors of e and ω."""
-        planet = self.planet
-        if not (planet.eccentricity_err or (planet.eccentricity and planet.omega_err)):
-            return {}
-        e, e_err = planet.eccentricity or 0.0, planet.eccentricity_err or 0.0
-        omega = math.radians(planet.omega or 0.0)
-        # With no eccentricity, the periastron may be anywhere.
-        variance = math.radians(planet.omega_err or 0.0) ** 2 if e else math.inf
-        means = e * math.exp(-variance / 2) * np.array([math.cos(omega), math.sin(omega)])
-        aligned = math.exp(-2 * variance) * math.cos(2 * omega) * np.array([1, -1])
-        widths = np.sqrt(np.maximum((e * e + e_err**2) * (1 + aligned) / 2 - means**2, 1e-12))
-        return dict(zip(CARTESIAN, map(Normal, means.tolist(), widths.tolist()), strict=True))
-
-    def _eccentricity(self) -> Iterator[Row]:
-        """For a fitted orbit, on which an eclipse's time measures e cos ω."""
-        planet, span = self.planet, self.span
-        e, omega = planet.eccentricity or 0.0, math.radians(planet.omega or 0.0)
-        e_cos, e_sin = e * math.cos(omega), self._start("e_sin_omega", e * math.sin(omega))
-        shape = self.timing("eclipse", {})
-        # The eclipse may move by a whole duration, since the transit may move the other way.
-        reach = 0.5 * math.pi * (shape.duration / self._period if shape else 0.05)
-        if planet.eclipse_time and planet.transit_time:
-            transit, eclipse = (given_time(planet, kind, span) or 0.0 for kind in KINDS)
-            by_times = self.e_cos_omega_between(transit, eclipse, self._period, e_sin)
-            # A stated eccentricity gives way if it would keep the fit from the stated eclipse.
-            if planet.eccentricity is None or abs(by_times - e_cos) > reach / 4:
-                e_cos = by_times
-        held = {"e_cos_omega": not self.measures("eclipse"), "e_sin_omega": True}
-        for name, start, room in (("e_cos_omega", e_cos, reach), ("e_sin_omega", e_sin, 0.3)):
-            start, prior = self._start(name, start), self._eccentricity_priors.get(name)
-            step = min(room / 100, prior.sigma if prior else 1.0)
-            room += 4 * prior.sigma if prior else 0.0
-            row = self._row(name, start, low=start - room, high=start + room, step=step)
-            yield replace(row, prior=prior, fixed=held[name] and not prior)
-        time, error = light_time(planet), light_time_error(planet)
-        if error > _NOTICEABLE_DRIFT and self.measures("eclipse"):
-            yield self._row("light_time", time, low=0.0, step=error, prior=Normal(time, error))
-
-    def e_cos_omega_between(
-        self, transit: float, eclipse: float, period: float, e_sin_omega: float
-    ) -> float:
-        """The e cos ω at which a transit and an eclipse would be seen at about these times."""
-        turns = (eclipse - 2 * light_time(self.planet) - transit) / period % 1
-        return float(e_cos_omega_for(np.array(turns), e_sin_omega))
+        return default_rows(self)

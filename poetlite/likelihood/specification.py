@@ -1,8 +1,6 @@
 """What is to be fitted to one light curve, before it meets the data: a model's specification."""
 
-import itertools
 import math
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +10,7 @@ from poetlite._support.arrays import Floats
 from poetlite._support.components import DETECTORS, RAMPS, SIGNALS, Component, resolve
 from poetlite._support.errors import InputError
 from poetlite.likelihood.ephemeris import Span, Timing, timing
-from poetlite.likelihood.factors import MOST_AORS, Factor, signal_of_time
+from poetlite.likelihood.factors import AOR_OFFSETS, Factor, signal_of_time
 from poetlite.likelihood.parameters import Overrides, check_names
 from poetlite.likelihood.planet import PlanetModel
 from poetlite.likelihood.system import PlanetSignal, System, overruled_by, signal_of
@@ -45,13 +43,7 @@ class Specification:
         stored = detrended.planets or {"": detrended.planet or Planet()}
         planets = {name: overruled_by(star, planet) for name, planet in stored.items()}
         system = System.of(planets, star, detrended.timing, detrended.curve.band)
-        own_times = {}
-        for name, planet in system.planets.items() if system.times_every_transit else ():
-            local = (f"transit_time_{n}" + f"_{name}" * bool(name) for n in itertools.count(1))
-            times = map(detrended.best.get, itertools.takewhile(detrended.best.get, local))
-            if shape := timing(planet, "transit", {}, (time[0], time[-1])):
-                own_times[name] = [shape.event("transit", one) for one in filter(None, times)]
-        system = replace(system, own_times=own_times)
+        system = system.with_fitted_times(detrended.best, (time[0], time[-1]))
         return cls(system, detrended.settings, detrended.parameters, detrended.anomalies)
 
     def using(self, **settings: Any) -> "Specification":
@@ -59,6 +51,10 @@ class Specification:
 
     def with_system(self, **fields: Any) -> "Specification":
         return replace(self, system=replace(self.system, **fields))
+
+    def with_first_ramp(self) -> "Specification":
+        """With a line in place of a ramp that is still to be chosen."""
+        return self.using(ramp="linear") if self.settings.ramp == "auto" else self
 
     def marginalise_auto_choices(
         self, chosen: Collection[str], best: Mapping[str, float]
@@ -142,7 +138,7 @@ class Specification:
     def linear_terms(self) -> dict[str, Quantity]:
         """The description of each named linear term that these settings can give."""
         settings = self.settings
-        words = {f"aor_offset_{n}": f"Flux offset of AOR {n}" for n in range(2, MOST_AORS + 1)}
+        words = {name: f"Flux offset of AOR {n}" for n, name in enumerate(AOR_OFFSETS, 2)}
         for k in range(1, len(settings.stellar_periods) + 1):
             words[f"stellar_cos{k}"] = f"Stellar cosine {k}"
             words[f"stellar_sin{k}"] = f"Stellar sine {k}"
@@ -166,9 +162,10 @@ class Specification:
             for p in component.parameters
         ]
         names = [*self.overrides, *(one.same_as for one in self.overrides.values() if one.same_as)]
-        known += [name for name in self.linear_terms if not name.startswith("aor_offset_")]
-        of_data = r"aor_offset_\d+" + r"|transit_time_\d+.*" * self.system.times_every_transit
-        known += [name for name in names if re.fullmatch(of_data, name)]
+        # There are too many of these to offer in a message.
+        numbered = {*AOR_OFFSETS, *self.system.transit_time_names}
+        known += [name for name in self.linear_terms if name not in numbered]
+        names = [name for name in names if name not in numbered]
         # The names of a user's linear terms are known only once they have met the data.
         if not any(isinstance(component, LinearTerms) for component in components):
             check_names(names, known)

@@ -4,9 +4,10 @@
 rows to the compiled function of `models.system`.
 """
 
+import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,24 +17,18 @@ from poetlite._support.arrays import Floats
 from poetlite._support.components import SIGNALS, built_in
 from poetlite._support.errors import InputError
 from poetlite._support.text import shorten
-from poetlite.likelihood.ephemeris import GEOMETRY, Event, has_orbit, refuse_absent
+from poetlite.likelihood.ephemeris import GEOMETRY, Event, Span, has_orbit, refuse_absent, timing
 from poetlite.likelihood.factors import Factor
 from poetlite.likelihood.parameters import UNSET, Overrides, Row
-from poetlite.likelihood.planet import (
-    CARTESIAN,
-    POLAR,
-    SIZES,
-    STANDS_FOR,
-    PlanetModel,
-    possible_names,
-)
-from poetlite.models.elements import DENSITY_UNIT, ECLIPSE_TIMING
+from poetlite.likelihood.planet import STANDS_FOR, PlanetModel, possible_names
+from poetlite.models.elements import CARTESIAN, DENSITY_UNIT, ECLIPSE_TIMING, POLAR, SIZES
 from poetlite.models.orbit import Kind
 from poetlite.models.system import compiled_system
 from poetlite.products import quantities
 from poetlite.settings.analysis import DetrendSettings, InjectSettings, ParameterSetting
 from poetlite.settings.planet import Planet, Star
 
+_MOST_TRANSITS = 10_000  # of one planet in one visit
 # The keys of `[planet]` that describe the star, with their names in `[star]`.
 _STAR_KEYS = {
     "limb_darkening": "limb_darkening",
@@ -156,6 +151,21 @@ class System:
     def dilution(self) -> float:
         """The light of other stars in the aperture, as the config gives it."""
         return max(planet.dilution for planet in self.planets.values())
+
+    def with_fitted_times(self, best: Mapping[str, float], span: Span) -> "System":
+        """If every transit has its own time, the system with those of an earlier fit."""
+        own_times = {}
+        for name, planet in self.planets.items() if self.times_every_transit else ():
+            times = itertools.takewhile(bool, map(best.get, _own_time_names(name)))
+            if shape := timing(planet, "transit", {}, span):
+                own_times[name] = [shape.event("transit", time) for time in filter(None, times)]
+        return replace(self, own_times=own_times)
+
+    @property
+    def transit_time_names(self) -> list[str]:
+        """The names that the times of single transits can have, however many the data hold."""
+        planets = dict.fromkeys(("", *self.planets)) if self.times_every_transit else ()
+        return [name for planet in planets for name in _own_time_names(planet)]
 
     def seen_in(
         self, time: Floats, settings: DetrendSettings, overrides: Overrides
@@ -286,6 +296,11 @@ class System:
                 f"{section} lacks {', '.join(missing)}, which signal = {settings.signal} needs."
                 f"{other} To fit no planet, set [detrend] signal = none."
             )
+
+
+def _own_time_names(planet: str) -> Iterator[str]:
+    for n in range(1, _MOST_TRANSITS + 1):
+        yield quantities.Quantity(f"transit_time_{n}", "", planet=planet).local_name
 
 
 def _covered(time: Floats, planet: Planet) -> float:

@@ -25,6 +25,7 @@ from poetlite._support.compiled import (
 from poetlite._support.errors import InputError
 from poetlite.likelihood.detectors import Detector, build_detector, without_unused_stamps
 from poetlite.likelihood.factors import (
+    AOR_OFFSETS,
     Factor,
     column_factor,
     own_columns,
@@ -355,8 +356,7 @@ class Visit:
 
     def trend(self, values: Floats, coefficients: Floats) -> Floats:
         """The part of the systematics in each bin that follows time, and not the star's place."""
-        names = set(trend_names(self.spec.settings))
-        names |= {name for name in self.named_columns if name.startswith("aor_offset_")}
+        names = {*trend_names(self.spec.settings), *AOR_OFFSETS}
         for component in (one for key, one in self.spec.own_components if key == "ramp"):
             if isinstance(component, Signal):
                 names |= {parameter.name for parameter in component.parameters}

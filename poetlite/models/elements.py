@@ -19,6 +19,9 @@ from poetlite.models.occultation import add_covered, law_weights
 from poetlite.models.orbit import MOST_ECCENTRIC, TURN, contact_angles, mean_anomaly
 
 QUADRATIC, KIPPING, NONLINEAR = ("u1", "u2"), ("q1", "q2"), ("c1", "c2", "c3", "c4")
+SIZES = ("rp_over_rs", "a_over_rs", "inclination")
+# The two ways to give the orbit's eccentricity: with free timing, and on one fitted orbit.
+POLAR, CARTESIAN = ("eccentricity", "omega"), ("e_cos_omega", "e_sin_omega")
 HARMONICS = ("cos1", "sin1", "cos2", "sin2")
 ECLIPSE_TIMING = ("eclipse_time", "eclipse_duration", "ingress_duration")
 # An eclipse's shape hardly depends on the radius of a planet smaller than this.

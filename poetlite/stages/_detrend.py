@@ -21,9 +21,9 @@ from poetlite.analysis.selection import (
     first_fit,
     for_band,
     settle,
-    with_transits_found,
 )
 from poetlite.analysis.size import check_size
+from poetlite.analysis.transit_times import with_transits_found
 from poetlite.likelihood.detectors import check_detector
 from poetlite.likelihood.ephemeris import holds_data
 from poetlite.likelihood.factors import own_columns, product

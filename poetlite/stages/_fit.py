@@ -10,11 +10,12 @@ from poetlite._support.runner import Runner
 from poetlite.analysis.checks import judge
 from poetlite.analysis.checks.errors import sampling
 from poetlite.analysis.checks.finished import Concern, FinishedFit, Severity, texts, warning
-from poetlite.analysis.joint import build_model, fit_settings, named_visits
+from poetlite.analysis.joint import build_model, named_visits
 from poetlite.analysis.posterior import check_sampling, draw
 from poetlite.analysis.refits import agreement_and_times
 from poetlite.analysis.starlight import with_stars
 from poetlite.analysis.summary import scatter_statistics, summarise_draws
+from poetlite.analysis.transit_times import fit_settings
 from poetlite.analysis.trials import (
     Experiment,
     Measure,
@@ -104,7 +105,7 @@ def fit(
         expect(injection, Injection, "inject")
     check_sampling(settings)
     visits = tuple(named.values())
-    if injection and "" not in named:
+    if injection and len(visits) > 1:
         raise InputError("A joint fit takes no [inject]. Inject into each visit alone.")
     white = build_model(named, settings, **options)
     target = Convergence(effective_samples=settings.effective_samples)
@@ -141,11 +142,12 @@ def fit(
     )
     if injection is None:
         return result
+    (alone,) = result.detrended.values()
     overrides = merge_overrides(
-        visits[0].parameters, options["parameters"], fixed=settings.fixed, free=settings.free
+        alone.parameters, options["parameters"], fixed=settings.fixed, free=settings.free
     )
     measure = measure if injection.settings.pixels else None
-    trials = run_trials(Experiment(visits[0], injection, settings, overrides, measure), runner)
+    trials = run_trials(Experiment(alone, injection, settings, overrides, measure), runner)
     rows = calibration(trials, injection)
-    concerns += map(warning, calibration_warnings(rows, adopted))
+    concerns += map(warning, calibration_warnings(rows, trials, adopted))
     return replace(result, trials=trials, calibration=rows, warnings=texts(concerns))

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from poetlite._support.arrays import Floats
 from poetlite._support.components import Component
 from poetlite._support.errors import InputError, suggest
-from poetlite.analysis.joint import build_model, fit_settings, named_visits
+from poetlite.analysis.joint import build_model, named_visits
+from poetlite.analysis.transit_times import fit_settings
 from poetlite.likelihood.factors import product
 from poetlite.likelihood.noise_methods import noise_method
 from poetlite.models.light_curves import in_order

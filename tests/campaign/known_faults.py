@@ -4,7 +4,7 @@ from dataclasses import replace
 from unittest import mock
 
 from poetlite.analysis.checks import visits
-from poetlite.likelihood import parameters
+from poetlite.likelihood import defaults, parameters
 from poetlite.likelihood.planet import PlanetModel
 
 
@@ -25,13 +25,13 @@ def held_inclination():
 
 def dropped_period_error():
     """A joint fit holds the period, whatever its error, and no check says so."""
-    row = PlanetModel._period_row
+    row = defaults._period_row
 
     def faulty(planet):
         return replace(row(planet), fixed=True) if planet.system.epoch else row(planet)
 
     unchecked = mock.patch.object(visits, "_held_period", lambda *_: ())
-    return [mock.patch.object(PlanetModel, "_period_row", faulty), unchecked]
+    return [mock.patch.object(defaults, "_period_row", faulty), unchecked]
 
 
 def dropped_later_prior():

@@ -16,6 +16,7 @@ from poetlite.analysis.checks.finished import (
     warning,
 )
 from poetlite.analysis.joint import overlaps, same_clock
+from poetlite.analysis.refits import per_eclipse_name
 from poetlite.likelihood.ephemeris import orbit_of
 
 _FALSE_ALARMS = 0.01  # the share of sound fits that are warned of, over all their parameters
@@ -32,6 +33,10 @@ def disagreement(fit: FinishedFit) -> Iterator[Concern]:
     if table is None:
         return
     names = list(dict.fromkeys(map(str, table["parameter"])))
+    owners = {
+        per_eclipse_name(fit.sharing, one.index, one.model): fit.sharing.visits[one.index]
+        for one in fit.planets
+    }
     for name in names:
         rows = table[table["parameter"] == name]
         chance = rows["p_value"][0]
@@ -41,8 +46,7 @@ def disagreement(fit: FinishedFit) -> Iterator[Concern]:
             continue
         test = f"χ² = {rows['chi_square'][0]:.1f} for {rows['freedom'][0]} degrees of freedom"
         if quantity is None:  # The rows are of one visit's eclipses.
-            visits = (visit for visit in fit.sharing.visits if name.startswith(f"{visit}."))
-            owner = next(visits, "this visit")
+            owner = owners[name] or "this visit"
             yield warning(
                 f"The depths of the eclipses of {owner} disagree ({test}): "
                 f"{_extremes(rows, 'fraction')}. The model of the detector or star may be at fault."
@@ -72,7 +76,7 @@ def _extremes(rows: Table, unit: str) -> str:
 def clock_offsets(fit: FinishedFit) -> Iterator[Concern]:
     """Offsets between clocks are fitted, which takes those visits out of the ephemeris."""
     freed = [one for one in fit.visits if np.ptp(one.fitted.get("time_offset", 0.0))]
-    if not (freed and any(fit.sharing.visits)):
+    if not 0 < len(freed) < len(fit.visits):  # Some visit must keep the clock of the ephemeris.
         return
     listed = [f"{fit.sharing.visits[one.index]} ({one.detrended.curve.clock})" for one in freed]
     more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
