@@ -183,8 +183,8 @@ def adapt_blocks(
     ):
         leaders = positions[..., block.leaders]
         offsets = positions[..., block.slots] - leaders @ old.T
-        effective = effective_sample_sizes(offsets)
-        change = _trend(offsets, leaders, effective, len(blocks))
+        change = _trend(offsets, leaders, proposal, len(blocks))
+        effective = effective_sample_sizes(offsets - leaders @ change.T)
         shift = change @ leaders.mean(axis=(0, 1))
         proposal = replace(
             proposal,
@@ -210,9 +210,10 @@ def adapt_blocks(
     return adapted, bool(np.average(fitted, weights=[block.parts.size for block in blocks]) > 0.95)
 
 
-def _trend(offsets: Floats, leaders: Floats, effective: Floats, blocks: int) -> Floats:
+def _trend(offsets: Floats, leaders: Floats, proposal: AdaptiveProposal, blocks: int) -> Floats:
     """The slopes of the offsets on the leaders, as far as they stand out from sampling noise.
 
+    They are judged along the proposal's axes, since a thin ridge hardly shows in any one offset.
     A move of the leaders suffers from the errors of all its followers' slopes together, so the
     more blocks there are, the clearer a trend must be.
     """
@@ -220,12 +221,15 @@ def _trend(offsets: Floats, leaders: Floats, effective: Floats, blocks: int) -> 
     if not size:
         return np.empty((offsets.shape[-1], 0))
     causes, effects = (a.reshape(-1, a.shape[-1]) - a.mean(axis=(0, 1)) for a in (leaders, offsets))
-    unit = causes.std(axis=0) + 1e-300
+    unit, effects = causes.std(axis=0) + 1e-300, effects @ proposal.whitener.T
     slopes = np.linalg.lstsq(causes / unit, effects, rcond=1e-8)[0].T / unit
-    explained = (causes @ slopes.T).var(axis=0) / (effects.var(axis=0) + 1e-300)
-    signal = explained * effective
+    explained = causes @ slopes.T
+    left = effects - explained
+    signal = explained.var(axis=0) / (left.var(axis=0) + 1e-300)
+    signal *= effective_sample_sizes(left.reshape(offsets.shape))
     clear = signal > size + 2 * math.sqrt(size) + 2 * math.log(blocks)
-    return slopes * np.where(clear, 1 - size / np.maximum(signal, size), 0.0)[:, None]
+    trust = np.where(clear, 1 - size / np.maximum(signal, size), 0.0)
+    return proposal.factor @ (slopes * trust[:, None])
 
 
 def _acceptance(offsets: Floats, proposal: AdaptiveProposal, turns: float) -> float:

@@ -249,7 +249,9 @@ def _next_round(walker: Walker, progress: Progress, target: Convergence, shortes
     else:
         pace = progress.proposals.efficiency * len(progress.rows)
         wanted = math.ceil(1.2 * target.effective_samples / pace)
-        end = length + max(min(wanted, 2 * length), length // 2)
+        # Proposals that are far from the target gain most from being fitted again soon.
+        most = 2 * length if wanted < 4 * length else length * 2 // 3
+        end = length + max(min(wanted, most), length // 2)
     discarded = length // 2 if progress.diagnoses else length
     burnt = progress.burnt
     if progress.automatic:

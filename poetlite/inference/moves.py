@@ -25,7 +25,7 @@ from poetlite._support.compiled import (
 )
 from poetlite.inference.proposal import AdaptiveProposal, cross_validated_covariance
 
-_LEAST_SPARE = 8
+_LEAST_SPARE, _MOST_FAVOURED = 8, 100
 # A warp needs this many effective samples.
 _LEAST_TO_WARP = 100
 _SCORES = np.linspace(-2.0, 2.0, 6)
@@ -218,16 +218,27 @@ class _Single(NamedTuple):
     low: Floats
     high: Floats
     scale: Floats
+    thresholds: Floats
+    axes: Matrix
 
 
 @compiled_function
 def _single(address: int, draws: Floats, position: Floats) -> float:
-    """Move one parameter: anywhere between its bounds, or by a jump of widely varying length."""
-    low, high, scale = unpack(address, _Single)
+    """Move one parameter: anywhere between its bounds, or by a jump of widely varying length.
+
+    In half of the jumps the others follow it along their regression on it.
+    """
+    low, high, scale, thresholds, axes = unpack(address, _Single)
     size = position.size
-    slot = pick(draws[size], size)
+    slot, choice = 0, uniform(draws[size])
+    while slot < size - 1 and choice > thresholds[slot]:
+        slot += 1
     width = high[slot] - low[slot]
-    if width < math.inf and draws[size + 1] > 0:
+    if draws[size + 3] > 0:
+        length = draws[0] * math.exp(0.7 + 0.5 * draws[size + 2])
+        for other in range(size):
+            position[other] += length * axes[slot, other]
+    elif width < math.inf and draws[size + 1] > 0:
         # A block's offsets can lie beyond these bounds, and this move could not lead back there.
         if not low[slot] <= position[slot] <= high[slot]:
             return -math.inf
@@ -235,6 +246,18 @@ def _single(address: int, draws: Floats, position: Floats) -> float:
     else:
         position[slot] += scale[slot] * draws[0] * math.exp(1.0 + 1.2 * draws[size + 2])
     return 0.0
+
+
+def one_at_a_time(proposal: AdaptiveProposal) -> CompiledFunction:
+    """Moves of single parameters. The slower one has mixed, the more often it is picked."""
+    covariance, weights = proposal.factor @ proposal.factor.T, np.ones(proposal.dimensions)
+    if len(past := proposal.past) > 1:
+        jumps = np.mean(np.diff(past, axis=0) ** 2, axis=0)
+        weights = np.clip(4 * past.var(axis=0) / (jumps + 1e-300) - 1, 1, _MOST_FAVOURED)
+    axes = covariance / np.sqrt(covariance.diagonal())[:, None]
+    thresholds = np.cumsum(weights) / weights.sum()
+    data = _Single(proposal.low, proposal.high, proposal.factor.diagonal(), thresholds, axes)
+    return CompiledFunction(_single, data, sizes(proposal.dimensions))
 
 
 def mixed(proposal: AdaptiveProposal) -> CompiledFunction:
@@ -250,7 +273,6 @@ def mixed(proposal: AdaptiveProposal) -> CompiledFunction:
     scale = 1 + widening / math.sqrt(proposal.dimensions)
     lengths = sizes(proposal.dimensions)
     ellipsoid = _Ellipsoid(proposal.centre, proposal.factor * scale, proposal.whitener / scale)
-    single = _Single(proposal.low, proposal.high, proposal.factor.diagonal())
     independent = [(1 - local, CompiledFunction(_student, ellipsoid, lengths))]
     if warp := fit_warp(proposal):
         knots, centre, factor = warp
@@ -262,7 +284,10 @@ def mixed(proposal: AdaptiveProposal) -> CompiledFunction:
         *independent,
         (0.5 * local, differential_evolution(proposal)),
         (0.04 * proposal.dimensions * local, CompiledFunction(_crank_nicolson, ellipsoid, lengths)),
-        (0.4 * local, CompiledFunction(_single, single, lengths)),
+        (
+            0.4 * local if easy else 0.3,
+            one_at_a_time(proposal),
+        ),
     )
 
 

@@ -86,20 +86,31 @@ def first_proposal(
     return AdaptiveProposal(np.zeros(size), factor, low, high, seeds, past=np.empty((0, size)))
 
 
-def fit_axes(log_probability: Callable[[Floats], float], factor: Floats, shifts: Floats) -> Floats:
+def fit_axes(
+    log_probability: Callable[[Floats], float],
+    factor: Floats,
+    shifts: Floats,
+    bounds: tuple[Floats, Floats],
+) -> Floats:
     """Stretch each column of `factor` until it spans one sigma of the posterior at the origin.
 
     `shifts` turns a column into a position.
     """
     top = log_probability(np.zeros(len(shifts)))
-    return factor * [_axis_length(log_probability, axis, top) for axis in factor.T @ shifts.T]
+
+    def drops(step: Floats) -> list[float]:
+        ends = [log_probability(step), log_probability(-step)]
+        if max(ends) == -math.inf:  # From a corner of the bounds, a step is outside either way.
+            ends = [log_probability(end.clip(*bounds)) for end in (step, -step)]
+        return [top - end for end in ends if end > -math.inf]
+
+    return factor * [_axis_length(drops, axis) for axis in factor.T @ shifts.T]
 
 
-def _axis_length(log_probability: Callable[[Floats], float], axis: Floats, top: float) -> float:
+def _axis_length(drops_at: Callable[[Floats], list[float]], axis: Floats) -> float:
     length, trend = 1.0, 0.0
     for _ in range(20):
-        ends = (log_probability(length * axis), log_probability(-length * axis))
-        drops = [top - end for end in ends if end > -math.inf]
+        drops = drops_at(length * axis)
         drop = abs(sum(drops)) / len(drops) if drops else math.inf
         if 0.1 < drop < 2.5:
             return length * math.sqrt(0.5 / drop)
@@ -107,7 +118,6 @@ def _axis_length(log_probability: Callable[[Floats], float], axis: Floats, top: 
         if trend and stretch != trend:
             return length * min(stretch, 1.0)
         length, trend = length * stretch, stretch
-    # From a corner of the bounds every step along an axis can be outside, whatever the width.
     return min(length, 1.0) if drops else 0.3
 
 

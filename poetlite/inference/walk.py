@@ -121,12 +121,18 @@ class Walker:
             terms = [self._terms[term] for term in np.flatnonzero(changed)]
             density = functools.partial(_total, terms)
             shifts = shear(block, blocks, slopes)
-            own = fit_axes(density, own, shifts)
+            own = fit_axes(density, own, shifts, self._inner_bounds)
             proposals.append(first_proposal(own, low[block.slots], high[block.slots], random))
             for position in positions:
                 position[:] = self._scattered(density, position, proposals[-1], shifts, random)
         waits = np.ones(len(blocks), dtype=np.int64)
         return BlockProposals(tuple(proposals), slopes, waits), positions
+
+    @functools.cached_property
+    def _inner_bounds(self) -> tuple[Floats, Floats]:
+        """A best fit may lie on several bounds, where nearly every draw would fall outside one."""
+        space, margin = self.space, 1e-9 * self.space.step
+        return space.to_position(space.low + margin), space.to_position(space.high - margin)
 
     def _scattered(
         self,
@@ -141,10 +147,7 @@ class Walker:
         The first tries put one bounded parameter anywhere in its range. That finds a plateau
         around a weak peak, which chains that all began on the peak could agree in missing.
         """
-        space, size = self.space, proposal.dimensions
-        # A best fit may lie on several bounds, where nearly every draw would fall outside one.
-        margin = 1e-9 * space.step
-        low, high = space.to_position(space.low + margin), space.to_position(space.high - margin)
+        size = proposal.dimensions
         top = density(position)
         bounded = random.permutation(np.flatnonzero(np.isfinite(proposal.high - proposal.low)))[:4]
         for attempt in range(-bounded.size, 200):
@@ -153,7 +156,7 @@ class Walker:
             if attempt < 0:
                 slot = bounded[attempt]
                 offsets[slot] = random.uniform(proposal.low[slot], proposal.high[slot])
-            trial = np.clip(position + shifts @ offsets, low, high)
+            trial = np.clip(position + shifts @ offsets, *self._inner_bounds)
             if density(trial) > top - 10 - size:
                 return trial
         return position

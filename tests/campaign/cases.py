@@ -9,9 +9,8 @@ from campaign.configs import MISTAKES, honest_analysis
 from campaign.systems import random_system
 from poetlite import InputError
 
-# A few slow fits would take most of the time, so each gets this many steps over the number of its
-# planets and visits. That is far fewer than by default.
-_STEPS = {False: 200_000, True: 60_000}
+# A few slow fits would take most of the time, so they get fewer steps than the default 2,000,000.
+_STEPS = {False: 500_000, True: 100_000}
 FAINT = 5.0  # An event of fewer sigmas hardly measures its own time or shape.
 
 
@@ -72,7 +71,7 @@ def run_case(seed, mistaken=False, real_data=None, steps=None):
     about = f"{len(system.planets)} planets, timing {system.timing}; {visits}"
     outcome = Outcome(seed, f"{about}; {mistake.__name__}" if mistake else about, ())
     outcome.causes = MISTAKES.get(mistake, ())
-    steps = steps or _STEPS[mistaken] // (len(system.planets) * len(system.visits))
+    steps = steps or _STEPS[mistaken]
     try:
         detrended, fit = analysis.run(system, steps)
     except InputError as error:
