@@ -284,10 +284,7 @@ def mixed(proposal: AdaptiveProposal) -> CompiledFunction:
         *independent,
         (0.5 * local, differential_evolution(proposal)),
         (0.04 * proposal.dimensions * local, CompiledFunction(_crank_nicolson, ellipsoid, lengths)),
-        (
-            0.4 * local if easy else 0.3,
-            one_at_a_time(proposal),
-        ),
+        (0.4 * local if easy else 0.3, one_at_a_time(proposal)),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from poetlite._support.arrays import Floats
-from poetlite.analysis.checks.finished import Concern, FinishedVisit, note, severe, warning
+from poetlite.analysis.checks.finished import TIMES, Concern, FinishedVisit, note, severe, warning
 from poetlite.analysis.search import OF_EVENT
 from poetlite.likelihood.parameters import Row
 from poetlite.models.elements import KIPPING
@@ -22,7 +22,6 @@ _WHOLE_RANGE = (
     *(*KIPPING, "inclination", "eccentricity", "omega"),
     *("ramp_log_timescale", "slow_ramp_log_timescale"),
 )
-_TIMES = ("transit_time", "eclipse_time", "period", "e_cos_omega", "time_offset")
 _BINS, _AT_BOUND = 10, 0.005  # A bound matters if this share of the samples is in the last bin.
 _INDEPENDENT = 400  # samples, which is what a fit has by default
 
@@ -34,7 +33,7 @@ def bounds(one: FinishedVisit) -> Iterator[Concern]:
         model = planet.model
         # Nothing can be learned of an event that is not seen, and its own message says so.
         for kind in (kind for kind in planet.searches if not planet.detected(kind)):
-            names = (*OF_EVENT[kind][1:], *model.own_times(kind), *_TIMES, "impact_parameter")
+            names = (*OF_EVENT[kind][1:], *model.own_times(kind), *TIMES, "impact_parameter")
             unseen |= {model.parameters[name].name for name in names if name in model.parameters}
         # The visits share e cos ω, which only an eclipse that is seen in one of them can measure.
         alike = (other for other in one.whole.planets if other.model.name == model.name)
@@ -45,7 +44,7 @@ def bounds(one: FinishedVisit) -> Iterator[Concern]:
     for name, row in one.rows.items():
         samples = one.fitted[name]
         if np.ptp(samples) and not row.same_as and name not in unseen:
-            timed = {name: samples} if row.quantity.kind in _TIMES else {}
+            timed = {name: samples} if row.quantity.kind in TIMES else {}
             yield from on_bounds(row, samples, dict(sorted(answers.items())) | timed)
 
 
@@ -70,7 +69,7 @@ def on_bounds(row: Row, samples: Floats, answers: Mapping[str, Floats]) -> Itera
         text = f"{row.name} fills the range between its bounds, {row.low:.12g} and {row.high:.12g}"
     else:
         text = f"{row.name} is piled on its {side} bound, {bound:.12g}"
-    source = "the ephemeris in [planet]" if row.quantity.kind in _TIMES else "its given value"
+    source = "the ephemeris in [planet]" if row.quantity.kind in TIMES else "its given value"
     advice = (
         f"Check {source}. Then give it a prior or wider bounds in [parameters], or hold it with "
         "[fit] fixed."

@@ -22,6 +22,8 @@ from poetlite.products.quantities import QUANTITIES, Quantity, built_in
 from poetlite.settings.planet import Planet
 
 _DETECTED = 3.0
+# The kinds of parameter that say when an event falls.
+TIMES = ("transit_time", "eclipse_time", "period", "e_cos_omega", "time_offset")
 
 
 class Severity(IntEnum):

@@ -9,6 +9,7 @@ import numpy as np
 from poetlite._support.arrays import Floats
 from poetlite.analysis.best_fit import SingleVisitRefit
 from poetlite.analysis.checks.finished import (
+    TIMES,
     Concern,
     FinishedFit,
     FinishedPlanet,
@@ -24,7 +25,6 @@ from poetlite.likelihood.ephemeris import timing
 from poetlite.models.atmospheres import outside_grids
 from poetlite.models.elements import HARMONICS, NONLINEAR, QUADRATIC
 
-_TIMES = ("transit_time", "eclipse_time", "period")
 _GEOMETRY = ("a_over_rs", "stellar_density", "inclination", "impact_parameter")
 _MISFIT = 25.0  # gain in χ² from two parameters, after allowing for correlated noise
 
@@ -63,6 +63,8 @@ def radius(one: FinishedPlanet) -> Iterator[Concern]:
             ". This may be the eclipse, if transit_time is half a period off, or a transit that "
             "another star's light has made shallower: for that, set [planet] dilution"
         )
+    else:
+        text += ". If it is right, this is a possible transit of another planet"
     yield (severe if factor > _UNLIKE else warning)(f"{text}.")
 
 
@@ -87,18 +89,28 @@ def duration(one: FinishedPlanet) -> Iterator[Concern]:
 
 def held_geometry(one: FinishedPlanet) -> Iterator[Concern]:
     """The transit would be fitted much better if the orbit's size and tilt were left to it."""
-    if "transit" not in one.searches or not one.detected("transit"):
+    if "transit" not in one.searches:
         return
-    draws, names = one.whole.draws, ("rp_over_rs", "transit_time", *one.model.own_times("transit"))
-    answers = {*map(one.model.local, names)} & one.rows.keys()
+    draws, geometry = one.whole.draws, {*map(one.model.local, _GEOMETRY)}
     refit = SingleVisitRefit(draws.model, draws.best, one.index, own_noise=False)
-    geometry = {*map(one.model.local, _GEOMETRY)}
     given = [r.name for r in refit.parameters if r.name in geometry and (r.fixed or r.prior)]
-    if not given:
+    # Transits that overlap take up one another's misfit, and may even change places.
+    alike = [other.model for other in one.planets if _overlap(one, other)]
+    if not given or not (one.detected("transit") or len(alike) > 1):
         return
-    own = {one.model.local(name) for name in OF_EVENT["transit"]} | answers
+    own = {p.local(n) for p in alike for n in (*OF_EVENT["transit"], *p.own_times("transit"))}
+    answers = {
+        planet.local(name)
+        for planet in alike
+        for name in ("rp_over_rs", "transit_time", *planet.own_times("transit"))
+    } & one.rows.keys()
     rows = refit.holding(one.rows.keys() - own)
-    freed = refit.fit([replace(r, fixed=False, prior=None) if r.name in given else r for r in rows])
+    rows = [replace(r, fixed=False, prior=None) if r.name in given else r for r in rows]
+    starts = [rows]
+    if len(alike) > 1:
+        as_given = {row.name: row.value for row in one.visit.parameters}
+        starts.append([row.starting_at(as_given) for row in rows])
+    freed = min(map(refit.fit, starts), key=lambda fit: fit.chi_square)
     change = one.visit.residuals(freed.values) - one.visit.residuals(one.best_values)
     if not change @ change > _MISFIT:  # Red noise can only lower this gain.
         return
@@ -114,6 +126,12 @@ def held_geometry(one: FinishedPlanet) -> Iterator[Concern]:
             f"The given geometry misfits the transit: freeing it would lower χ² by about "
             f"{gain:.0f}. Check a_over_rs, inclination and eccentricity in [planet], or {advice}."
         )
+
+
+def _overlap(one: FinishedPlanet, other: FinishedPlanet) -> bool:
+    """Whether any of the two planets' fitted transits overlap."""
+    first, second = (planet.model.events("transit", planet.middle) for planet in (one, other))
+    return any(a.start < b.end and b.start < a.end for a in first for b in second)
 
 
 def eclipse_depth(one: FinishedPlanet) -> Iterator[Concern]:
@@ -236,7 +254,7 @@ def priors(one: FinishedVisit) -> Iterator[Concern]:
         share = min((error / width) ** 2, 0.8)
         alone = middle + (middle - prior.mean) * share / (1 - share)
         if (sigmas := abs(middle - prior.mean) / width / math.sqrt(1 - share)) > _SIGMAS:
-            timed = parameter.quantity.kind in _TIMES
+            timed = parameter.quantity.kind in TIMES
             source = "the ephemeris" if timed else "the prior"
             stated = parameter.quantity.role in ("planet", "star") and not parameter.assumed_prior
             yield (severe if stated and abs(alone - middle) > error else warning)(

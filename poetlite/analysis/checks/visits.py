@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from astropy.table import Table
+from scipy.linalg import orth
 from scipy.special import chdtrc
 
 from poetlite.analysis.checks.finished import (
+    TIMES,
     Concern,
     FinishedFit,
     FinishedPlanet,
@@ -23,6 +25,7 @@ _FALSE_ALARMS = 0.01  # the share of sound fits that are warned of, over all the
 _FIVE_SIGMA = 5.7e-7
 # Transits are shifted if chance does that this seldom, and smeared beyond this share of ingress.
 _SHIFTED, _SMEARED = 1e-3, 0.05
+_FAR_OFF = 3.0  # standard errors
 _ALLOWED = 3.5  # standard errors of the period
 _MOST_LISTED, _MANY_ORBITS = 5, 10
 
@@ -52,11 +55,12 @@ def disagreement(fit: FinishedFit) -> Iterator[Concern]:
                 f"{_extremes(rows, 'fraction')}. The model of the detector or star may be at fault."
             )
             continue
-        plain = quantity.local_name
+        advice = f"stop sharing {quantity.local_name}, or list it in [joint] scatter"
+        if quantity.kind in TIMES:
+            advice = "and check the period in [planet] and each visit's [data] clock"
         yield (severe if chance < _FIVE_SIGMA else warning)(
             f"The visits disagree on {name} ({test}): {_extremes(rows, quantity.unit)}. Its error "
-            f"does not allow for that. Look at those visits alone, stop sharing {plain}, or list "
-            "it in [joint] scatter."
+            f"does not allow for that. Look at those visits alone, {advice}."
         )
 
 
@@ -236,11 +240,35 @@ def timing_variations(fit: FinishedFit) -> Iterator[Concern]:
             text = (
                 f"The transits do not keep to one ephemeris: they stray by {shift * 1440:.1f} "
                 f"minutes rms (χ² = {sigmas @ sigmas:.0f} for {len(times)} transits). That smears "
-                "their shape, and biases the radius. Check the period and the clocks, or set [fit] "
-                "timing = ttv."
+                "their shape, and biases the radius and the ephemeris. Check the period and the "
+                "clocks, or set [fit] timing = ttv."
             )
             matters = chance < _FIVE_SIGMA and shift > _SMEARED * shape.ingress
+            matters |= _ephemeris_shift(alike[0], times) > _FAR_OFF
             yield (severe if matters else warning)(alike[0].about(text))
+
+
+def _ephemeris_shift(one: FinishedPlanet, times: Table) -> float:
+    """By how many errors the fitted ephemeris would move, were one transit or one visit mistimed.
+
+    A line through few times takes up most of such a mistake, and shows little of it.
+    """
+    terms = {"transit_time": np.ones(len(times)), "period": times["orbit"] - times["orbit"][0]}
+    fitted = [terms[name] for name in terms if np.ptp(one.values[name])]
+    if not fitted:
+        return 0.0
+    weights = 1 / np.asarray(times["time_err"])
+    basis = orth((np.array(fitted) * weights).T)
+    left = np.asarray(times["residual"]) * weights
+    left -= basis @ (left @ basis)
+    groups = [*np.eye(len(times)), *(times["visit"] == visit for visit in set(times["visit"]))]
+    mistimed = np.array(groups) * weights
+    taken = np.sum((mistimed @ basis) ** 2, axis=1)
+    shown = np.sum(mistimed**2, axis=1) - taken
+    # Each mistake's size over its error, and then the part of it that the ephemeris has taken.
+    sigmas = abs(mistimed @ left) / np.sqrt(np.maximum(shown, 1e-9 * taken))
+    clear = sigmas > _FAR_OFF
+    return float(np.max(sigmas[clear] * np.sqrt(taken[clear] / shown[clear]), initial=0.0))
 
 
 def _times_of(fit: FinishedFit, planet: str) -> Table:
