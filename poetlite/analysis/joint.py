@@ -7,6 +7,7 @@ Each comes in as a `Detrended`, which gives a `Specification` and then a `likeli
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -91,14 +92,16 @@ def build_model(
 
     # The best clock comes first, then the earliest visit: the first defines what is shared.
     ranked = sorted(range(len(curves)), key=lambda k: _rank(curves[k]))
-    timed = [k for k in ranked if _has_common_time(specs[k], detrended[k], sharing)]
+    seen = [spec.planets(one.good_times) for spec, one in zip(specs, detrended, strict=True)]
+    timed = [k for k in ranked if _has_common_time(seen[k], sharing)]
+    counts = _visits_of_depth(seen, sharing)
     epoch = float(detrended[timed[0]].good_times[[0, -1]].mean()) if timed else None
     for k, offset in _clock_offsets(curves, timed, sharing, specs).items():
         own = merge_overrides({"time_offset": offset}, specs[k].overrides)
         specs[k] = replace(specs[k], overrides=own)
     built = [
-        Visit.of(one.curve, spec.with_system(epoch=epoch), one.error_scale)
-        for one, spec in zip(detrended, specs, strict=True)
+        Visit.of(one.curve, spec.with_system(epoch=epoch, visits_of_depth=count), one.error_scale)
+        for one, spec, count in zip(detrended, specs, counts, strict=True)
     ]
     built = [
         visit.weighted_for(np.interp(visit.points.time, one.binned["time"], one.binned["signal"]))
@@ -177,6 +180,18 @@ def _with_own_depths(spec: Specification, detrended: Detrended) -> Specification
             eclipses = planet.events("eclipse", planet.best(detrended.best))
             found[planet.name] = [event for event in eclipses if holds_data(event, time)]
     return spec.with_system(own_depths=found)
+
+
+def _visits_of_depth(
+    visits: Sequence[Sequence[PlanetModel]], sharing: Sharing
+) -> list[dict[str, int]]:
+    """For each planet of each visit, how many visits measure the same depth."""
+    depths = [
+        {one.name: sharing.name(k, one.local("depth")) for one in own if one.measures("eclipse")}
+        for k, own in enumerate(visits)
+    ]
+    counts = Counter(name for own in depths for name in own.values())
+    return [{planet: counts[name] for planet, name in own.items()} for own in depths]
 
 
 def _scatter_priors(
@@ -295,10 +310,10 @@ def _rank(curve: LightCurve) -> tuple[bool, bool, float]:
     return curve.clock.lower() != "bjd_tdb", not in_solar_system(curve), middle
 
 
-def _has_common_time(spec: Specification, detrended: Detrended, sharing: Sharing) -> bool:
+def _has_common_time(planets: Sequence[PlanetModel], sharing: Sharing) -> bool:
     return any(
         planet.parameters[name].name in sharing.common
-        for planet in spec.planets(detrended.good_times)
+        for planet in planets
         for name in planet.parameters.keys() & {"transit_time", "eclipse_time"}
     )
 

@@ -29,8 +29,8 @@ class Factor:
     """A function of time with named parameters.
 
     `compiled(values, out)` takes one value for each of `parameters`, in order, and multiplies
-    `out` by the function. It returns 0, or minus infinity for values that are not allowed. The
-    system's light is always the first factor, and sets `out`.
+    `out` by the function. It returns the logarithm of their prior weight: as a rule 0, and minus
+    infinity if they are not allowed. The system's light is always the first factor, and sets `out`.
     """
 
     parameters: tuple[Row, ...]
@@ -41,7 +41,7 @@ def product(factors: Sequence[Factor], values: Floats) -> Floats:
     """The factors multiplied together, or NaN if not allowed. Each takes the next of `values`."""
     out, first = np.ones(factors[0].compiled.sizes[1]), 0
     for factor in factors:
-        if factor.compiled(values[first : first + len(factor.parameters)], out) != 0:
+        if factor.compiled(values[first : first + len(factor.parameters)], out) == -math.inf:
             return np.full(out.size, np.nan)
         first += len(factor.parameters)
     return out

@@ -158,21 +158,23 @@ class _Line(NamedTuple):
 def _pick(address: int, values: Floats, out: Floats) -> float:
     data = unpack(address, _Line)
     residuals = np.empty(data.size)
-    if call(data.residuals, values[:-1], residuals) != 0.0:
+    log_weight = call(data.residuals, values[:-1], residuals)
+    if log_weight == -math.inf:
         return -math.inf
     state = 0
     while state < data.ends.size and data.ends[state] < values[-1]:
         state += 1
-    return call(data.states[state], residuals, out) - data.log_lengths[state]
+    return log_weight + call(data.states[state], residuals, out) - data.log_lengths[state]
 
 
 @compiled_function
 def _sum(address: int, values: Floats, out: Floats) -> float:
     data = unpack(address, _Line)
     residuals = np.empty(data.size)
-    if call(data.residuals, values, residuals) != 0.0:
+    log_weight = call(data.residuals, values, residuals)
+    if log_weight == -math.inf:
         return -math.inf
     total = -math.inf
     for state in data.states:
         total = np.logaddexp(total, call(state, residuals, out))
-    return total
+    return log_weight + total

@@ -28,6 +28,7 @@ from poetlite.likelihood.ephemeris import (
     holds_data,
     light_time,
     on_scale,
+    orbit_of,
     orbits_between,
     series,
     timing,
@@ -159,7 +160,22 @@ class PlanetModel:
             sinusoid=self.has_phase_curve and self.settings.phase_model == "sinusoid",
             positive_nightside=bool(self.settings.positive_nightside and self.has_phase_curve)
             and bool(measured),
+            grazing_weight=self._grazing_weight,
         )
+
+    @property
+    def _grazing_weight(self) -> float:
+        """What makes a depth's prior flat in the dip that is seen, once over all its visits.
+
+        Flat in the depth itself, it would favour the orbits that hide least of the planet, since
+        any depth fits those.
+        """
+        depth = self.parameters.get("depth")
+        if not depth or depth.fixed or depth.prior or depth.same_as:
+            return 0.0
+        orbit = orbit_of(self.planet, self.starts)
+        is_eclipsed = bool(orbit and orbit.contacts("eclipse"))
+        return is_eclipsed / self.system.visits_of_depth.get(self.name, 1)
 
     def values(self, fitted: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         """All that is known of the planet, from samples or single values of the visit's rows."""

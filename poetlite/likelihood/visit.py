@@ -297,7 +297,7 @@ class Visit:
 
     @cached_property
     def compiled(self) -> CompiledFunction:
-        """`compiled(values, out)` writes the residuals, in units of the errors."""
+        """`compiled(values, out)` writes the residuals, and returns what the factors return."""
         factors, smoother = self.binned_factors, self.detector.smoother
         ends = np.cumsum([0, *(len(factor.parameters) for factor in factors)])
         smoothers = [smoother.compiled()] if smoother else []
@@ -309,7 +309,7 @@ class Visit:
     def residuals(self, values: Floats) -> Floats:
         """Before the linear terms are fitted. NaN for values that are not allowed."""
         out = np.empty(self.flux.size)
-        return out if self.compiled(values, out) == 0 else np.full(out.size, np.nan)
+        return out if self.compiled(values, out) > -math.inf else np.full(out.size, np.nan)
 
     def _linear_part(self, model: Floats, coefficients: Floats) -> tuple[float, Floats]:
         """The linear terms are `constant + slopes @ columns`."""
@@ -411,8 +411,10 @@ def _residuals(address: int, values: Floats, out: Floats) -> float:
     model = np.empty(out.size)
     for i in range(out.size):
         model[i] = 1.0
+    log_weight = 0.0
     for k in range(data.factors.size):
-        if call(data.factors[k], values[data.ends[k] : data.ends[k + 1]], model) != 0.0:
+        log_weight += call(data.factors[k], values[data.ends[k] : data.ends[k + 1]], model)
+        if not log_weight > -math.inf:
             return -math.inf
     for smoother in data.smoothers:
         for i in range(out.size):
@@ -428,4 +430,4 @@ def _residuals(address: int, values: Floats, out: Floats) -> float:
     level /= out.size
     for i in range(out.size):
         out[i] = (data.flux[i] / model[i] - 1.0) * level * data.weight[i]
-    return 0.0
+    return log_weight

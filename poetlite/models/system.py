@@ -31,6 +31,8 @@ _TOLERANCE = 2e-6  # of a transit's mean over a bin
 _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a phase curve
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
+# An orbit's size, cos² i, eccentricity, cos ω, sin ω, and mean anomaly at eclipse.
+_Path = tuple[float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class PlanetInputs:
         Whether the harmonics multiply all the light, and not only the planet's.
     positive_nightside
         Whether values that give the planet a negative flux at transit are not allowed.
+    grazing_weight
+        The power of the share of the planet that its eclipse hides, in the weight of the values.
     """
 
     events: tuple[Kind, ...]
@@ -63,6 +67,7 @@ class PlanetInputs:
     eclipses: Sequence[float] = ()
     sinusoid: bool = False
     positive_nightside: bool = False
+    grazing_weight: float = 0.0
 
     @property
     def has_phase_curve(self) -> bool:
@@ -88,9 +93,9 @@ def compiled_system(
 ) -> CompiledFunction:
     """`compiled(values, out)` writes the mean light in bins `width` long around the sorted times.
 
-    It returns 0, or minus infinity for values that are not allowed. The `typical` values serve
-    only to choose how finely each bin is sampled. Each of `scattered` gives the places of a value,
-    and of two more whose product is added to it.
+    It returns the logarithm of the values' prior weight, which is minus infinity if they are not
+    allowed. The `typical` values serve only to choose how finely each bin is sampled. Each of
+    `scattered` gives the places of a value, and of two more whose product is added to it.
     """
     starts = []
     for planet in planets:
@@ -132,14 +137,15 @@ def _system(address: int, given: Floats, out: Floats) -> float:
     light = out if data.samples == 1 else np.empty(data.bins.size)
     for i in range(light.size):
         light[i] = 1.0
-    dilution = 0.0
+    dilution = log_weight = 0.0
     for k in range(data.components.size):
         planet = data.constants[data.ends[k] : data.ends[k + 1]].copy()
         for j in range(planet.size):
             if data.slots[data.ends[k] + j] >= 0:
                 planet[j] = values[data.slots[data.ends[k] + j]]
-        if not complete_orbit(planet) or call(data.components[k], planet, light) < 0:
+        if not complete_orbit(planet):
             return -math.inf
+        log_weight += call(data.components[k], planet, light)
         dilution = planet[el.DILUTION]
     if data.samples > 1:
         for i in range(out.size):
@@ -149,7 +155,7 @@ def _system(address: int, given: Floats, out: Floats) -> float:
     if dilution != 0.0:
         for i in range(out.size):
             out[i] = (out[i] + dilution) / (1.0 + dilution)
-    return 0.0
+    return log_weight
 
 
 @fast_jit
@@ -268,6 +274,7 @@ class _Emission(NamedTuple):
     phase_curve: CompiledFunctions
     sinusoid: int
     positive_nightside: int
+    grazing_weight: float
 
 
 class _PhaseCurve(NamedTuple):
@@ -298,6 +305,7 @@ def _compiled_emission(
         phase_curve,
         planet.sinusoid,
         planet.positive_nightside,
+        planet.grazing_weight,
     )
     own = [*planet.eclipse_times, *planet.depth_changes]
     return CompiledFunction(_emission, data, (el.COUNT + len(own), time.size)), own
@@ -357,13 +365,24 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
                     change -= changes[j]
                 for i in range(first, last):
                     light[i] -= change * hidden[i]
+    log_weight = data.grazing_weight * math.log(_grazed_share(planet, contacts))
     if not data.phase_curve.size:
         for i in range(light.size):
             light[i] += depth * (1.0 - hidden[i])
-        return 0.0
+        return log_weight
     for k in range(el.COUNT):
         passed_on[k] = planet[k]
-    return call(data.phase_curve[0], passed_on, light)
+    return log_weight + call(data.phase_curve[0], passed_on, light)
+
+
+@fast_jit
+def _grazed_share(planet: Floats, contacts: Floats) -> float:
+    """The area that the eclipse hides, over what a central one would. It is never quite 0."""
+    if contacts[1] != contacts[2]:
+        return 1.0
+    radius = max(planet[el.RADIUS], el.SMALLEST_RADIUS)
+    hidden = _hidden_at(contacts[1], _path(planet), radius) if contacts[0] != contacts[3] else 0.0
+    return max(hidden * max(1.0, radius * radius), 1e-6)
 
 
 @compiled_function
@@ -402,16 +421,14 @@ def _hide(
 
     Ingress and egress are those of the orbit, stretched in time to the eclipse's own contacts.
     """
-    size, radius = planet[el.SIZE], max(planet[el.RADIUS], el.SMALLEST_RADIUS)
-    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
-    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
+    path, radius = _path(planet), max(planet[el.RADIUS], el.SMALLEST_RADIUS)
     first, second, third, fourth = contacts[0], contacts[1], contacts[2], contacts[3]
     if first == fourth:
         # The orbit misses the star, so an eclipse that is given its own length is a central one.
-        size, tilt, e, omega = 1e3, 0.0, 0.0, 0.5 * math.pi
+        size = 1e3
+        path = size, 0.0, 0.0, 0.0, 1.0, math.pi
         first, second = math.pi - (1.0 + radius) / size, math.pi - (1.0 - radius) / size
         third, fourth = math.pi + (1.0 - radius) / size, math.pi + (1.0 + radius) / size
-    path = size, tilt, e, math.cos(omega), math.sin(omega), mean_anomaly(math.pi, e, omega)
     duration, half = planet[el.ECLIPSE_DURATION], 0.5 * data.width
     ratio = (fourth - third) / (second - first)
     ingress = max(min(planet[el.INGRESS_DURATION], duration / (1.0 + ratio)), 1e-12)
@@ -438,9 +455,15 @@ def _hide(
 
 
 @fast_jit
-def _hidden_at(
-    mean: float, path: tuple[float, float, float, float, float, float], radius: float
-) -> float:
+def _path(planet: Floats) -> _Path:
+    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
+    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
+    conjunction = mean_anomaly(math.pi, e, omega)
+    return planet[el.SIZE], tilt, e, math.cos(omega), math.sin(omega), conjunction
+
+
+@fast_jit
+def _hidden_at(mean: float, path: _Path, radius: float) -> float:
     """The share of the planet that is behind the star at a mean anomaly near eclipse."""
     size, tilt, e, cos_omega, sin_omega, conjunction = path
     if e == 0.0:

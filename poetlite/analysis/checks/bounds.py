@@ -44,7 +44,9 @@ def bounds(one: FinishedVisit) -> Iterator[Concern]:
     for name, row in one.rows.items():
         samples = one.fitted[name]
         if np.ptp(samples) and not row.same_as and name not in unseen:
-            timed = {name: samples} if row.quantity.kind in TIMES else {}
+            # A time that fills its range is plainly not measured, and has no peak to move.
+            is_answer = row.quantity.kind in TIMES and not _fills(row, samples)
+            timed = {name: samples} if is_answer else {}
             yield from on_bounds(row, samples, dict(sorted(answers.items())) | timed)
 
 
@@ -64,8 +66,7 @@ def on_bounds(row: Row, samples: Floats, answers: Mapping[str, Floats]) -> Itera
     if not found:
         return
     *_, side, bound, names = max(found)
-    # This is 1 for samples that are spread evenly between the bounds.
-    if fills := math.sqrt(12) * samples.std() / (row.high - row.low) > 0.75:
+    if fills := _fills(row, samples):
         text = f"{row.name} fills the range between its bounds, {row.low:.12g} and {row.high:.12g}"
     else:
         text = f"{row.name} is piled on its {side} bound, {bound:.12g}"
@@ -80,7 +81,13 @@ def on_bounds(row: Row, samples: Floats, answers: Mapping[str, Floats]) -> Itera
             f"the answer comes from the bounds and not from the data. {advice}"
         )
     else:
-        yield (note if fills else warning)(f"{text}, which set its interval. {advice}")
+        is_harmless = fills and row.quantity.kind not in TIMES
+        yield (note if is_harmless else warning)(f"{text}, which set its interval. {advice}")
+
+
+def _fills(row: Row, samples: Floats) -> bool:
+    """Whether the samples are spread nearly evenly between the bounds."""
+    return bool(math.sqrt(12) * samples.std() / (row.high - row.low) > 0.75)
 
 
 def _moves(distance: Floats, width: float, followers: list[Floats]) -> list[float]:
