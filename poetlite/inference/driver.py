@@ -113,7 +113,10 @@ def explore(
             progress = run.advance(progress, min(progress.round_end, longest, most_rows))
             if on_progress:
                 on_progress(Posterior(space, progress, target))
-    widths = None if covariance is None else np.sqrt(np.abs(np.diagonal(covariance)))
+    if covariance is None:
+        return Posterior(space, progress, target)
+    # Where the likelihood has no slope, as at an inclination of 90°, its curvature means nothing.
+    widths = np.minimum(np.sqrt(np.abs(np.diagonal(covariance))), 10 * space.step)
     return Posterior(space, progress, target, widths)
 
 

@@ -160,21 +160,21 @@ class PlanetModel:
             sinusoid=self.has_phase_curve and self.settings.phase_model == "sinusoid",
             positive_nightside=bool(self.settings.positive_nightside and self.has_phase_curve)
             and bool(measured),
-            grazing_weight=self._grazing_weight,
+            hidden_power=self._hidden_power,
         )
 
     @property
-    def _grazing_weight(self) -> float:
+    def _hidden_power(self) -> float:
         """What makes a depth's prior flat in the dip that is seen, once over all its visits.
 
-        Flat in the depth itself, it would favour the orbits that hide least of the planet, since
-        any depth fits those.
+        Flat in the depth itself, it would favour an eclipse that barely grazes the star or falls
+        outside the data, since any depth fits that.
         """
         depth = self.parameters.get("depth")
         if not depth or depth.fixed or depth.prior or depth.same_as:
             return 0.0
         orbit = orbit_of(self.planet, self.starts)
-        is_eclipsed = bool(orbit and orbit.contacts("eclipse"))
+        is_eclipsed = not orbit or bool(orbit.contacts("eclipse"))
         return is_eclipsed / self.system.visits_of_depth.get(self.name, 1)
 
     def values(self, fitted: Mapping[str, ArrayLike]) -> dict[str, Floats]:

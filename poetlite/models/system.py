@@ -30,9 +30,8 @@ _BLOCK = 512  # points worked on together, so that they stay in the processor's 
 _TOLERANCE = 2e-6  # of a transit's mean over a bin
 _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a phase curve
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
+_LEAST_HIDDEN = 1e-6  # so that a fit may start where nothing is hidden
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
-# An orbit's size, cos² i, eccentricity, cos ω, sin ω, and mean anomaly at eclipse.
-_Path = tuple[float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,8 @@ class PlanetInputs:
         Whether the harmonics multiply all the light, and not only the planet's.
     positive_nightside
         Whether values that give the planet a negative flux at transit are not allowed.
-    grazing_weight
-        The power of the share of the planet that its eclipse hides, in the weight of the values.
+    hidden_power
+        The values' prior weight is the largest share of the planet that is hidden, to this power.
     """
 
     events: tuple[Kind, ...]
@@ -67,7 +66,7 @@ class PlanetInputs:
     eclipses: Sequence[float] = ()
     sinusoid: bool = False
     positive_nightside: bool = False
-    grazing_weight: float = 0.0
+    hidden_power: float = 0.0
 
     @property
     def has_phase_curve(self) -> bool:
@@ -274,7 +273,7 @@ class _Emission(NamedTuple):
     phase_curve: CompiledFunctions
     sinusoid: int
     positive_nightside: int
-    grazing_weight: float
+    hidden_power: float
 
 
 class _PhaseCurve(NamedTuple):
@@ -305,7 +304,7 @@ def _compiled_emission(
         phase_curve,
         planet.sinusoid,
         planet.positive_nightside,
-        planet.grazing_weight,
+        planet.hidden_power,
     )
     own = [*planet.eclipse_times, *planet.depth_changes]
     return CompiledFunction(_emission, data, (el.COUNT + len(own), time.size)), own
@@ -348,7 +347,7 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
         return -math.inf
     own, changes = planet[el.COUNT :][: data.own_times], planet[el.COUNT + data.own_times :]
     passed_on = np.empty(el.COUNT + time.size)
-    hidden = passed_on[el.COUNT :]
+    hidden, most_hidden = passed_on[el.COUNT :], _LEAST_HIDDEN
     for i in range(hidden.size):
         hidden[i] = 0.0
     for centre in _event_times(time, epoch, period, own, offset):
@@ -357,6 +356,8 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
         if first == last or duration == 0.0:
             continue
         _hide(data, planet, contacts, time[first:last], centre, hidden[first:last])
+        for i in range(first, last if contacts[0] != contacts[3] else first):
+            most_hidden = max(most_hidden, hidden[i])
         # A change of depth moves the floor of one eclipse, and leaves the light around it alone.
         for k in range(data.eclipses.size):
             if abs(data.eclipses[k] - centre) < 0.5 * period:
@@ -365,7 +366,7 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
                     change -= changes[j]
                 for i in range(first, last):
                     light[i] -= change * hidden[i]
-    log_weight = data.grazing_weight * math.log(_grazed_share(planet, contacts))
+    log_weight = data.hidden_power * math.log(most_hidden)
     if not data.phase_curve.size:
         for i in range(light.size):
             light[i] += depth * (1.0 - hidden[i])
@@ -373,16 +374,6 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
     for k in range(el.COUNT):
         passed_on[k] = planet[k]
     return log_weight + call(data.phase_curve[0], passed_on, light)
-
-
-@fast_jit
-def _grazed_share(planet: Floats, contacts: Floats) -> float:
-    """The area that the eclipse hides, over what a central one would. It is never quite 0."""
-    if contacts[1] != contacts[2]:
-        return 1.0
-    radius = max(planet[el.RADIUS], el.SMALLEST_RADIUS)
-    hidden = _hidden_at(contacts[1], _path(planet), radius) if contacts[0] != contacts[3] else 0.0
-    return max(hidden * max(1.0, radius * radius), 1e-6)
 
 
 @compiled_function
@@ -421,14 +412,16 @@ def _hide(
 
     Ingress and egress are those of the orbit, stretched in time to the eclipse's own contacts.
     """
-    path, radius = _path(planet), max(planet[el.RADIUS], el.SMALLEST_RADIUS)
+    size, radius = planet[el.SIZE], max(planet[el.RADIUS], el.SMALLEST_RADIUS)
+    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
+    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
     first, second, third, fourth = contacts[0], contacts[1], contacts[2], contacts[3]
     if first == fourth:
         # The orbit misses the star, so an eclipse that is given its own length is a central one.
-        size = 1e3
-        path = size, 0.0, 0.0, 0.0, 1.0, math.pi
+        size, tilt, e, omega = 1e3, 0.0, 0.0, 0.5 * math.pi
         first, second = math.pi - (1.0 + radius) / size, math.pi - (1.0 - radius) / size
         third, fourth = math.pi + (1.0 - radius) / size, math.pi + (1.0 + radius) / size
+    path = size, tilt, e, math.cos(omega), math.sin(omega), mean_anomaly(math.pi, e, omega)
     duration, half = planet[el.ECLIPSE_DURATION], 0.5 * data.width
     ratio = (fourth - third) / (second - first)
     ingress = max(min(planet[el.INGRESS_DURATION], duration / (1.0 + ratio)), 1e-12)
@@ -455,15 +448,9 @@ def _hide(
 
 
 @fast_jit
-def _path(planet: Floats) -> _Path:
-    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
-    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
-    conjunction = mean_anomaly(math.pi, e, omega)
-    return planet[el.SIZE], tilt, e, math.cos(omega), math.sin(omega), conjunction
-
-
-@fast_jit
-def _hidden_at(mean: float, path: _Path, radius: float) -> float:
+def _hidden_at(
+    mean: float, path: tuple[float, float, float, float, float, float], radius: float
+) -> float:
     """The share of the planet that is behind the star at a mean anomaly near eclipse."""
     size, tilt, e, cos_omega, sin_omega, conjunction = path
     if e == 0.0:

@@ -23,18 +23,21 @@ _WHOLE_RANGE = (
     *("ramp_log_timescale", "slow_ramp_log_timescale"),
 )
 _BINS, _AT_BOUND = 10, 0.005  # A bound matters if this share of the samples is in the last bin.
+_SEEN = 3.0  # sigmas
 _INDEPENDENT = 400  # samples, which is what a fit has by default
 
 
 def bounds(one: FinishedVisit) -> Iterator[Concern]:
     """Widening a parameter's bounds would move an answer, or the parameter itself."""
-    unseen, answers = set(), {}
+    unseen, answers, timed_planets = set(), {}, set()
     for planet in one.planets:
         model = planet.model
         # Nothing can be learned of an event that is not seen, and its own message says so.
         for kind in (kind for kind in planet.searches if not planet.detected(kind)):
             names = (*OF_EVENT[kind][1:], *model.own_times(kind), *TIMES, "impact_parameter")
             unseen |= {model.parameters[name].name for name in names if name in model.parameters}
+        if any(found.fitted.sigmas > _SEEN for found in planet.searches.values()):
+            timed_planets |= {model.name, ""}
         # The visits share e cos ω, which only an eclipse that is seen in one of them can measure.
         alike = (other for other in one.whole.planets if other.model.name == model.name)
         if not any("eclipse" in other.searches and other.detected("eclipse") for other in alike):
@@ -44,9 +47,9 @@ def bounds(one: FinishedVisit) -> Iterator[Concern]:
     for name, row in one.rows.items():
         samples = one.fitted[name]
         if np.ptp(samples) and not row.same_as and name not in unseen:
-            # A time that fills its range is plainly not measured, and has no peak to move.
-            is_answer = row.quantity.kind in TIMES and not _fills(row, samples)
-            timed = {name: samples} if is_answer else {}
+            # A time is no answer if this visit does not show its event, or if it has no peak.
+            is_time = row.quantity.kind in TIMES and row.quantity.planet in timed_planets
+            timed = {name: samples} if is_time and not _fills(row, samples) else {}
             yield from on_bounds(row, samples, dict(sorted(answers.items())) | timed)
 
 
