@@ -26,7 +26,7 @@ from poetlite.likelihood.parameters import (
     check_names,
     merge_overrides,
 )
-from poetlite.likelihood.planet import STANDS_FOR, PlanetModel
+from poetlite.likelihood.planet import MEASURED_BY, STANDS_FOR, PlanetModel
 from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.system import System, signal_of
 from poetlite.likelihood.trends import trend_names
@@ -94,13 +94,13 @@ def build_model(
     ranked = sorted(range(len(curves)), key=lambda k: _rank(curves[k]))
     seen = [spec.planets(one.good_times) for spec, one in zip(specs, detrended, strict=True)]
     timed = [k for k in ranked if _has_common_time(seen[k], sharing)]
-    counts = _visits_of_depth(seen, sharing)
+    counts = _visits_measuring(seen, sharing)
     epoch = float(detrended[timed[0]].good_times[[0, -1]].mean()) if timed else None
     for k, offset in _clock_offsets(curves, timed, sharing, specs).items():
         own = merge_overrides({"time_offset": offset}, specs[k].overrides)
         specs[k] = replace(specs[k], overrides=own)
     built = [
-        Visit.of(one.curve, spec.with_system(epoch=epoch, visits_of_depth=count), one.error_scale)
+        Visit.of(one.curve, spec.with_system(epoch=epoch, visits_measuring=count), one.error_scale)
         for one, spec, count in zip(detrended, specs, counts, strict=True)
     ]
     built = [
@@ -182,16 +182,16 @@ def _with_own_depths(spec: Specification, detrended: Detrended) -> Specification
     return spec.with_system(own_depths=found)
 
 
-def _visits_of_depth(
+def _visits_measuring(
     visits: Sequence[Sequence[PlanetModel]], sharing: Sharing
 ) -> list[dict[str, int]]:
-    """For each planet of each visit, how many visits measure the same depth."""
-    depths = [
-        {one.name: sharing.name(k, one.local("depth")) for one in own if one.measures("eclipse")}
-        for k, own in enumerate(visits)
+    """For each depth and radius that a visit measures, how many visits measure the same one."""
+    measured = [
+        [one.local(MEASURED_BY[kind]) for one in own for kind in filter(one.measures, one.kinds)]
+        for own in visits
     ]
-    counts = Counter(name for own in depths for name in own.values())
-    return [{planet: counts[name] for planet, name in own.items()} for own in depths]
+    counts = Counter(sharing.name(k, name) for k, names in enumerate(measured) for name in names)
+    return [{name: counts[sharing.name(k, name)] for name in own} for k, own in enumerate(measured)]
 
 
 def _scatter_priors(

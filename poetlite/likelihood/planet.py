@@ -54,6 +54,8 @@ if TYPE_CHECKING:
 
 # Each of these can be fitted in place of another.
 STANDS_FOR = {"stellar_density": "a_over_rs", "impact_parameter": "inclination"}
+# The parameter that sets how deep each kind of event is.
+MEASURED_BY = {"transit": "rp_over_rs", "eclipse": "depth"}
 _FREED = ParameterSetting(fixed=False)
 
 
@@ -160,22 +162,24 @@ class PlanetModel:
             sinusoid=self.has_phase_curve and self.settings.phase_model == "sinusoid",
             positive_nightside=bool(self.settings.positive_nightside and self.has_phase_curve)
             and bool(measured),
-            hidden_power=self._hidden_power,
+            overlap_powers={kind: self._overlap_power(kind) for kind in self.kinds},
         )
 
-    @property
-    def _hidden_power(self) -> float:
-        """What makes a depth's prior flat in the dip that is seen, once over all its visits.
+    def _overlap_power(self, kind: Kind) -> float:
+        """What makes the prior of a depth or radius flat in what is seen, once over all its visits.
 
-        Flat in the depth itself, it would favour an eclipse that barely grazes the star or falls
-        outside the data, since any depth fits that.
+        Flat in the parameter itself, it would favour an event that barely grazes the star or falls
+        outside the data, since any value fits that.
         """
-        depth = self.parameters.get("depth")
-        if not depth or depth.fixed or depth.prior or depth.same_as:
+        row, orbit = self.parameters.get(MEASURED_BY[kind]), orbit_of(self.planet, self.starts)
+        if not row or row.fixed or row.prior or row.same_as or (orbit and not orbit.contacts(kind)):
             return 0.0
-        orbit = orbit_of(self.planet, self.starts)
-        is_eclipsed = not orbit or bool(orbit.contacts("eclipse"))
-        return is_eclipsed / self.system.visits_of_depth.get(self.name, 1)
+        # On a given grazing orbit, the weight would rule out every radius too small to transit.
+        tilt = self.parameters.get("impact_parameter") or self.parameters.get("inclination")
+        contacts = orbit.contacts(kind) if orbit and kind == "transit" else None
+        if contacts and contacts.second == contacts.third and tilt and (tilt.fixed or tilt.prior):
+            return 0.0
+        return 1 / self.system.visits_measuring.get(row.name, 1)
 
     def values(self, fitted: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         """All that is known of the planet, from samples or single values of the visit's rows."""

@@ -92,8 +92,8 @@ class System:
         The local names of the parameters that the visit has in common with others.
     scatter
         Those of them that scatter between visits, each with the width of its scatter's prior.
-    visits_of_depth
-        By planet, how many visits measure the same depth as this one. Default: 1.
+    visits_measuring
+        By local name, how many visits measure the same depth or radius as this one. Default: 1.
     second_harmonics
         By planet, the width of a prior that keeps the second harmonic small.
     own_depths, own_times
@@ -108,7 +108,7 @@ class System:
     epoch: float | None = None
     shared: tuple[str, ...] = ()
     scatter: Mapping[str, float] = field(default_factory=dict)
-    visits_of_depth: Mapping[str, int] = field(default_factory=dict)
+    visits_measuring: Mapping[str, int] = field(default_factory=dict)
     second_harmonics: Mapping[str, float] = field(default_factory=dict)
     own_depths: Mapping[str, Sequence[Event]] = field(default_factory=dict)
     own_times: Mapping[str, Sequence[Event]] = field(default_factory=dict)

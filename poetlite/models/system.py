@@ -30,7 +30,7 @@ _BLOCK = 512  # points worked on together, so that they stay in the processor's 
 _TOLERANCE = 2e-6  # of a transit's mean over a bin
 _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a phase curve
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
-_LEAST_HIDDEN = 1e-6  # so that a fit may start where nothing is hidden
+_LEAST_OVERLAP = 1e-6  # so that a fit may start where there is none
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
 
 
@@ -53,8 +53,9 @@ class PlanetInputs:
         Whether the harmonics multiply all the light, and not only the planet's.
     positive_nightside
         Whether values that give the planet a negative flux at transit are not allowed.
-    hidden_power
-        The values' prior weight is the largest share of the planet that is hidden, to this power.
+    overlap_powers
+        By kind of event. The values' prior weight is the greatest overlap of the discs within the
+        data, as a share of the smaller disc, to this power.
     """
 
     events: tuple[Kind, ...]
@@ -66,7 +67,7 @@ class PlanetInputs:
     eclipses: Sequence[float] = ()
     sinusoid: bool = False
     positive_nightside: bool = False
-    hidden_power: float = 0.0
+    overlap_powers: Mapping[Kind, float] = field(default_factory=dict)
 
     @property
     def has_phase_curve(self) -> bool:
@@ -192,10 +193,17 @@ def _event_times(time: Floats, epoch: float, period: float, own: Floats, offset:
     return times
 
 
+@fast_jit
+def _log_overlap(share: float, radius: float) -> float:
+    """From a share of the planet's disc, the logarithm of a share of the smaller disc."""
+    return math.log(max(share * max(radius * radius, 1.0), _LEAST_OVERLAP))
+
+
 class _Transits(NamedTuple):
     time: Floats
     shifts: Floats
     weights: Floats
+    overlap_power: float
 
 
 def _compiled_transits(
@@ -210,7 +218,9 @@ def _compiled_transits(
     count = min(max(math.ceil(error**0.4), 2), 200) if error > 1 else 1
     nodes, weights = _gauss_legendre(count)
     sizes = el.COUNT + len(planet.transit_times), time.size
-    data = _Transits(time, width * (nodes - 0.5), weights)
+    data = _Transits(
+        time, width * (nodes - 0.5), weights, planet.overlap_powers.get("transit", 0.0)
+    )
     return CompiledFunction(_transits, data, sizes), planet.transit_times
 
 
@@ -235,7 +245,7 @@ def _transits(address: int, planet: Floats, light: Floats) -> float:
     limit, start = math.asin((1.0 + radius) / (size * (1.0 - e))), mean_anomaly(0.0, e, omega)
     lead = (start - mean_anomaly(-limit, e, omega)) / rate + data.shifts[-1]
     lag = (mean_anomaly(limit, e, omega) - start) / rate + data.shifts[-1]
-    distances, covered = np.empty(_BLOCK), np.empty(_BLOCK)
+    distances, covered, nearest = np.empty(_BLOCK), np.empty(_BLOCK), size
     epoch, offset = planet[el.TRANSIT_TIME], planet[el.TIME_OFFSET]
     for centre in _event_times(time, epoch, period, planet[el.COUNT :], offset):
         last = _first_after(time, centre + lag)
@@ -256,11 +266,12 @@ def _transits(address: int, planet: Floats, light: Floats) -> float:
                         distances[i] = size * math.sqrt(across * across + tilt * along * along)
                         distances[i] = distances[i] if along > 0.0 else size
                 for i in range(count):
-                    covered[i] = 0.0
+                    covered[i], nearest = 0.0, min(nearest, distances[i])
                 add_covered(distances[:count], radius, law, covered)
                 for i in range(count):
                     block[i] -= data.weights[k] * covered[i]
-    return 0.0
+    radius = max(radius, el.SMALLEST_RADIUS)
+    return data.overlap_power * _log_overlap(overlap(nearest, radius)[0] / radius**2, radius)
 
 
 class _Emission(NamedTuple):
@@ -273,7 +284,7 @@ class _Emission(NamedTuple):
     phase_curve: CompiledFunctions
     sinusoid: int
     positive_nightside: int
-    hidden_power: float
+    overlap_power: float
 
 
 class _PhaseCurve(NamedTuple):
@@ -304,7 +315,7 @@ def _compiled_emission(
         phase_curve,
         planet.sinusoid,
         planet.positive_nightside,
-        planet.hidden_power,
+        planet.overlap_powers.get("eclipse", 0.0),
     )
     own = [*planet.eclipse_times, *planet.depth_changes]
     return CompiledFunction(_emission, data, (el.COUNT + len(own), time.size)), own
@@ -347,7 +358,7 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
         return -math.inf
     own, changes = planet[el.COUNT :][: data.own_times], planet[el.COUNT + data.own_times :]
     passed_on = np.empty(el.COUNT + time.size)
-    hidden, most_hidden = passed_on[el.COUNT :], _LEAST_HIDDEN
+    hidden, most_hidden = passed_on[el.COUNT :], 0.0
     for i in range(hidden.size):
         hidden[i] = 0.0
     for centre in _event_times(time, epoch, period, own, offset):
@@ -366,7 +377,7 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
                     change -= changes[j]
                 for i in range(first, last):
                     light[i] -= change * hidden[i]
-    log_weight = data.hidden_power * math.log(most_hidden)
+    log_weight = data.overlap_power * _log_overlap(most_hidden, planet[el.RADIUS])
     if not data.phase_curve.size:
         for i in range(light.size):
             light[i] += depth * (1.0 - hidden[i])

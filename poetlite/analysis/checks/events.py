@@ -21,7 +21,7 @@ from poetlite.likelihood.ephemeris import (
     holds_data,
     orbits_between,
 )
-from poetlite.likelihood.planet import PlanetModel
+from poetlite.likelihood.planet import MEASURED_BY, PlanetModel
 from poetlite.models.orbit import Kind
 from poetlite.products.quantities import built_in
 from poetlite.settings.planet import Planet
@@ -137,7 +137,7 @@ def upper_limits(everyone: list[FinishedPlanet]) -> tuple[dict[str, float], list
     groups: dict[tuple[str, Kind], list[FinishedPlanet]] = {}
     for one in everyone:
         for kind in one.searches:
-            name = one.full_name("depth" if kind == "eclipse" else "rp_over_rs")
+            name = one.full_name(MEASURED_BY[kind])
             groups.setdefault((name, kind), []).append(one)
     limits: dict[str, float] = {}
     concerns = []
