@@ -117,9 +117,9 @@ STEPS = {
     "mask": Step(2, lambda config: _keys(config.mask), _mask),
     "centroid": Step(3, lambda config: _keys(config.centroid), _centroid),
     "photometry": Step(4, lambda config: _keys(config.photometry), _photometry),
-    "detrend": Step(4, _detrend_reads, _detrend),
+    "detrend": Step(5, _detrend_reads, _detrend),
     "inject": Step(3, lambda config: _keys(config.inject) | _seed(config), _inject),
-    "fit": Step(5, _fit_reads, _fit),
+    "fit": Step(6, _fit_reads, _fit),
 }
 
 

@@ -27,10 +27,11 @@ from poetlite.products.frames import Centroids, Frames, Mask
 from poetlite.products.lightcurve import LightCurve
 from poetlite.products.quantities import QUANTITIES, Quantity, built_in
 from poetlite.settings.analysis import DetrendSettings
+from poetlite.settings.bands import NOMINAL_MICRONS
 from poetlite.settings.config import Config
 from poetlite.settings.planet import Planet
 
-_WAVELENGTHS = {"ch1": "3.6 µm", "ch2": "4.5 µm", "ch3": "5.8 µm", "ch4": "8.0 µm"}
+_WAVELENGTHS = {band: f"{microns} µm" for band, microns in NOMINAL_MICRONS.items()}
 
 
 def band_of(source: LightCurve | Frames) -> str:

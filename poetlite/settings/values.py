@@ -39,6 +39,7 @@ _BODIES = {
 _SIZES = {"M": ("m{}", "{}mas", "{}masse"), "R": ("r{}", "{}radiu", "{}radii")}
 _SPELLINGS = {
     **{"sec": "s", "°": "deg", "px": "pixel", "ppm": "1e-6", "cy": "100 yr", "kelvin": "K"},
+    **{"hs": "h", "ds": "d"},  # Nobody means hectoseconds or deciseconds.
     **{"g/cc": "g/cm3", "gcc": "g/cm3", "dex(cm/s2)": "dex", "µm": "um", "μm": "um"},
     **dict.fromkeys(("rhosun", "ρsun", "ρ☉", "ρ⊙"), f"{SOLAR_DENSITY} g/cm3"),
     **{

@@ -20,5 +20,14 @@ def test_each_mistake_is_harmless_or_named(seed):
     assert outcome.verdict in ("quotable and right", "not quotable, mistake named"), outcome
 
 
+@pytest.mark.parametrize("seed", [20052, 20062])
+def test_a_wrong_clock_is_named_although_the_ephemeris_takes_up_most_of_it(seed):
+    assert run_case(seed, mistaken=True, steps=30_000).verdict == "not quotable, mistake named"
+
+
+def test_an_eclipse_does_not_slide_off_the_data_to_free_its_depth():
+    assert run_case(10143).verdict == "quotable and right"
+
+
 def test_an_eclipse_that_is_not_seen_does_not_spoil_a_fitted_orbit(real_data):
     assert run_case(10012, real_data=real_data).verdict == "quotable and right"

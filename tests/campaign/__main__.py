@@ -2,6 +2,8 @@
 
 import argparse
 import collections
+import functools
+import multiprocessing
 import os
 import time
 import traceback
@@ -34,6 +36,22 @@ def summarise(outcomes):
         print(f"{kind:26} {len(rows):6} {coverage:9.2f} {variance**0.5:11.2f}")
 
 
+def put_back(fault):
+    for patch in KNOWN_FAULTS[fault]() if fault else ():
+        patch.start()
+
+
+def timed(given, seed):
+    """One case's outcome, and its seconds of CPU."""
+    folder = Path(os.environ["POETLITE_DATA"]) if "POETLITE_DATA" in os.environ else None
+    begun = time.process_time()
+    try:
+        outcome = run_case(seed, given.mistakes, folder, given.steps)
+    except Exception:
+        outcome = Outcome(seed, "crashed", (), (traceback.format_exc(),))
+    return outcome, time.process_time() - begun
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", type=int)
@@ -41,21 +59,18 @@ def main():
     parser.add_argument("--mistakes", action="store_true", help="give each config one mistake")
     parser.add_argument("--fault", choices=KNOWN_FAULTS, help="put a known fault back")
     parser.add_argument("--steps", type=int, help="the most that a fit may take")
+    parser.add_argument("--jobs", type=int, default=1, help="how many cases run at once")
     given, outcomes = parser.parse_args(), []
-    folder = Path(os.environ["POETLITE_DATA"]) if "POETLITE_DATA" in os.environ else None
-    if given.fault:
-        for patch in KNOWN_FAULTS[given.fault]():
-            patch.start()
-    try:
-        for seed in range(given.first, given.first + given.count):
-            begun = time.process_time()
-            try:
-                outcomes.append(run_case(seed, given.mistakes, folder, given.steps))
-            except Exception:
-                outcomes.append(Outcome(seed, "crashed", (), (traceback.format_exc(),)))
-            show(outcomes[-1], time.process_time() - begun, given.count == 1)
-    finally:
-        summarise(outcomes)
+    seeds = range(given.first, given.first + given.count)
+    with multiprocessing.Pool(given.jobs, put_back, [given.fault]) as pool:
+        try:
+            for outcome, seconds in pool.imap_unordered(functools.partial(timed, given), seeds):
+                outcomes.append(outcome)
+                show(outcome, seconds, given.count == 1)
+        finally:
+            summarise(outcomes)
 
 
-main()
+if __name__ == "__main__":
+    multiprocessing.set_start_method("fork")
+    main()

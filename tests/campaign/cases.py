@@ -8,9 +8,10 @@ import numpy as np
 from campaign.configs import MISTAKES, honest_analysis
 from campaign.systems import random_system
 from poetlite import InputError
+from poetlite.settings import FitSettings
 
-# A few slow fits would take most of the time, so they get fewer steps than the default 2,000,000.
-_STEPS = {False: 500_000, True: 100_000}
+# A fit with a mistake seldom converges, and its verdict does not wait on that, so it gets fewer.
+_STEPS = {False: FitSettings.max_samples, True: 100_000}
 FAINT = 5.0  # An event of fewer sigmas hardly measures its own time or shape.
 
 

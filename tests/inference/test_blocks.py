@@ -177,11 +177,11 @@ def test_the_warped_move_leaves_a_skewed_posterior_unchanged():
 
 def test_any_number_of_threads_and_any_interruption_give_the_same_samples():
     parts, parameters, _ = problem(**CURVED)
-    options = {"seed": 4, "sampler": "mixed", "most_stored": 1200}
+    options = {"seed": 4, "sampler": "mixed", "most_stored": 800}
     states = []
     whole = explore(parts, parameters, on_progress=lambda p: states.append(p.state), **options)
-    assert whole.converged and whole.steps > 4 * 1200
-    assert max(state["rows"][:, 1:, 0].size for state in states) == 1200
+    assert whole.converged and whole.steps > 4 * 800
+    assert max(state["rows"][:, 1:, 0].size for state in states) == 800
     np.testing.assert_array_equal(
         explore(parts, parameters, jobs=3, **options).samples, whole.samples
     )

@@ -11,8 +11,8 @@ from poetlite._support.arrays import Floats
 from poetlite._support.compiled import ANY_SIZE, CompiledFunction, Matrix, compiled_function, unpack
 from poetlite.inference import Convergence, LogUniform, Normal, Parameter
 from poetlite.inference.driver import explore
-from poetlite.inference.moves import SAMPLERS, sizes, snooker_move
-from poetlite.inference.proposal import AdaptiveProposal
+from poetlite.inference.moves import SAMPLERS, one_at_a_time, sizes, snooker_move
+from poetlite.inference.proposal import AdaptiveProposal, fit_axes
 
 every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 
@@ -106,7 +106,9 @@ def test_simulation_based_calibration(sampler):
 
 
 @pytest.mark.parametrize(
-    "build", [*SAMPLERS.values(), snooker_move], ids=[*SAMPLERS, "snooker alone"]
+    "build",
+    [*SAMPLERS.values(), snooker_move, one_at_a_time],
+    ids=[*SAMPLERS, "snooker alone", "one at a time"],
 )
 def test_moves_from_a_poor_proposal_leave_the_posterior_unchanged(build):
     """Exact draws stay exact. This sees a wrong Hastings ratio even in a rarely chosen move."""
@@ -127,6 +129,16 @@ def test_moves_from_a_poor_proposal_leave_the_posterior_unchanged(build):
     assert moved > 1
     assert stats.kstest((states**2).sum(axis=1), stats.chi2(3).cdf).pvalue > 0.002
     assert np.abs(states.mean(axis=0)).max() < 0.07
+
+
+def test_an_axis_that_leaves_a_corner_of_the_bounds_either_way_keeps_its_length():
+    bounds = np.array([-1e-6, -1e-6]), np.full(2, np.inf)
+
+    def log_probability(position):
+        return -0.5 * position @ position if (position >= bounds[0]).all() else -math.inf
+
+    factor = fit_axes(log_probability, np.array([[1.0, 0], [-0.01, 1]]), np.eye(2), bounds)
+    assert factor.diagonal() == pytest.approx(1, rel=0.5)
 
 
 @every_sampler

@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from curves import ECLIPSE, PLANET, planet_flux
+from curves import ECLIPSE, PLANET, detrended, light_curve, planet_flux
 from visits import KNOWN, ORBIT, PERIOD, TRANSIT, WHITE, visit
 
 from poetlite import InputError, LightCurveModel, stages
@@ -133,3 +133,15 @@ def test_the_scatter_of_a_time_is_about_the_ephemeris():
     # The median of a half-normal prior whose width is three times the times' spread.
     expected = 0.6745 * 3 * np.std(late, ddof=1)
     assert medians[model.names.index("transit_time_scatter")] == pytest.approx(expected, rel=0.2)
+
+
+def test_a_shared_depth_has_the_weight_of_its_overlap_once_however_many_visits_measure_it():
+    planet = dataclasses.replace(PLANET, inclination=78.7)
+    curves = [light_curve(0.004, middle=ECLIPSE + 1.2 * n, planet=planet, seed=n) for n in range(3)]
+    visits = {f"v{n}": detrended(curve, planet) for n, curve in enumerate(curves)}
+    model = LightCurveModel(visits, "white", shared=["depth"])._model
+    pairs = zip(model.visits, model.of_each_visit(model.values), strict=True)
+    total = sum(visit.compiled(values, np.empty(visit.flux.size)) for visit, values in pairs)
+    hidden = 2 - planet_flux(np.array([ECLIPSE]), 1.0, planet=planet)[0]
+    assert hidden < 0.7
+    assert total == pytest.approx(np.log(hidden), abs=0.01)

@@ -204,6 +204,9 @@ def test_a_deep_transit_in_constant_noise_has_the_error_of_weighted_least_square
     design = np.array([slope, 1 + light]) / 0.1
     assert radius.std == pytest.approx(np.linalg.inv(design @ design.T)[0, 0] ** 0.5, rel=0.12)
     assert abs(radius.median - 0.75) < 3 * radius.std
+    compared = dataclasses.replace(settings, compare=True)
+    others = stages.detrend(curve, planet, compared, star=STAR).comparison
+    assert others["depth_err"][0] == pytest.approx(2 * 0.75 * radius.std, rel=0.12)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def test_any_values_within_bounds_give_a_finite_curve_or_are_forbidden(settings)
             rng.choice([p.low, p.high, rng.uniform(p.low, p.high)]) for p in factor.parameters
         ]
         out = np.ones(400)
-        if factor.compiled(np.array(values), out) == 0:
+        if factor.compiled(np.array(values), out) > -np.inf:
             allowed += 1
             assert np.isfinite(out).all()
     assert allowed > 20

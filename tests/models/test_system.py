@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from poetlite.models import phase_curve
 from poetlite.models.elements import ECLIPSE_TIMING, completed
-from poetlite.models.orbit import e_cos_omega_for, turns_until
+from poetlite.models.orbit import Orbit, e_cos_omega_for, turns_until
 from poetlite.models.system import PlanetInputs, compiled_system
 
 LIMB = (0.1, 0.2)
@@ -99,3 +99,19 @@ def test_e_cos_omega_inverts_keplers_equation():
     e, omega = random.uniform(0, 0.95, 50), random.uniform(0, 2 * np.pi, 50)
     turns = np.array([turns_until(math.pi, *pair) for pair in zip(e, omega, strict=True)])
     assert e_cos_omega_for(turns, e * np.sin(omega)) == pytest.approx(e * np.cos(omega), abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["transit", "eclipse"])
+@pytest.mark.parametrize(("impact", "last"), [(0.5, 0.05), (0.97, 0.05), (0.5, -0.035)])
+def test_the_prior_weight_is_the_greatest_overlap_within_the_data(kind, impact, last):
+    """The event is central, grazing, or cut off in its ingress."""
+    tilt = math.degrees(math.acos(impact / 8))
+    orbit = Orbit(period=2.0, a_over_rs=8.0, inclination=tilt, rp_over_rs=0.1)
+    time = np.linspace(-0.05, last, 501)
+    covered = (1 - batman_peer.transit(time, orbit, (0.0, 0.0)).min()) / 0.1**2
+    planet = PlanetInputs((kind,), vars(orbit), overlap_powers={kind: 0.5})
+    compiled = compiled_system(time + (kind == "eclipse"), 0.0, [planet], np.empty(0))
+    assert compiled(np.empty(0), np.ones(time.size)) == pytest.approx(
+        math.log(covered) / 2, abs=1e-4
+    )
+    assert (covered < 0.9) == ((impact, last) != (0.5, 0.05))

@@ -26,6 +26,8 @@ KEYS = [(kind, name) for kind in SECTIONS for name in rules(kind)]
     ("kind", "name", "value", "expected"),
     [
         (DetrendSettings, "trim", "2 h", 2 / 24),
+        (DetrendSettings, "trim", "2 hs", 2 / 24),
+        (DetrendSettings, "trim", "0.1 ds", 0.1),
         (DetrendSettings, "trim", "30min", 30 / 1440),
         (DetrendSettings, "trim", 6 * u.hour, 0.25),
         (DetrendSettings, "trim", "0,25", 0.25),
