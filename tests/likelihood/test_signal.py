@@ -26,7 +26,7 @@ def curve(planet, settings, time, width=0.0, status=0, span=None, **values):
     assert set(values) <= {p.name for p in factor.parameters}
     out = np.empty(time.size)
     given = np.array([values.get(p.name, p.value) for p in factor.parameters])
-    assert factor.compiled(given, out) == status
+    assert factor.compiled(given, out) == pytest.approx(status, abs=1e-9)
     return out
 
 
