@@ -32,6 +32,10 @@ _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a ph
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
 _LEAST_OVERLAP = 1e-6  # so that a fit may start where there is none
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
+_PROFILE_STEPS = 4096  # across an ingress; this errs by under 1e-6 of the depth
+# The radius; the orbit's size, cos² i, e, cos ω and sin ω; and the mean anomaly at eclipse.
+_Path = tuple[float, float, float, float, float, float, float]
+_Edges = tuple[float, float, float, float]  # the mean anomalies of the four contacts
 
 
 @dataclass(frozen=True)
@@ -279,6 +283,8 @@ class _Emission(NamedTuple):
     width: float
     nodes: Floats
     weights: Floats
+    usual: Floats
+    profile: Floats
     own_times: int
     eclipses: Floats
     phase_curve: CompiledFunctions
@@ -310,6 +316,8 @@ def _compiled_emission(
         time,
         width,
         *_gauss_legendre(count),
+        np.array([start[name] for name in el.ELEMENTS]),
+        _usual_profile(*(start[name] for name in (*el.SIZES, *el.POLAR))),
         len(planet.eclipse_times),
         np.array(planet.eclipses),
         phase_curve,
@@ -366,9 +374,8 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
         last = _first_after(time, centre + 0.5 * (duration + data.width))
         if first == last or duration == 0.0:
             continue
-        _hide(data, planet, contacts, time[first:last], centre, hidden[first:last])
-        for i in range(first, last if contacts[0] != contacts[3] else first):
-            most_hidden = max(most_hidden, hidden[i])
+        most = _hide(data, planet, contacts, time[first:last], centre, hidden[first:last])
+        most_hidden = max(most_hidden, most if contacts[0] != contacts[3] else 0.0)
         # A change of depth moves the floor of one eclipse, and leaves the light around it alone.
         for k in range(data.eclipses.size):
             if abs(data.eclipses[k] - centre) < 0.5 * period:
@@ -418,52 +425,68 @@ def _phase_curve(address: int, planet: Floats, light: Floats) -> float:
 @fast_jit
 def _hide(
     data: _Emission, planet: Floats, contacts: Floats, time: Floats, centre: float, out: Floats
-) -> None:
-    """Write the share of the planet that is hidden in each bin of one eclipse.
+) -> float:
+    """Write the share of the planet that is hidden in each bin of one eclipse, and give the most.
 
     Ingress and egress are those of the orbit, stretched in time to the eclipse's own contacts.
     """
-    size, radius = planet[el.SIZE], max(planet[el.RADIUS], el.SMALLEST_RADIUS)
-    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
-    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
-    first, second, third, fourth = contacts[0], contacts[1], contacts[2], contacts[3]
-    if first == fourth:
-        # The orbit misses the star, so an eclipse that is given its own length is a central one.
-        size, tilt, e, omega = 1e3, 0.0, 0.0, 0.5 * math.pi
-        first, second = math.pi - (1.0 + radius) / size, math.pi - (1.0 - radius) / size
-        third, fourth = math.pi + (1.0 - radius) / size, math.pi + (1.0 + radius) / size
-    path = size, tilt, e, math.cos(omega), math.sin(omega), mean_anomaly(math.pi, e, omega)
+    path, edges = _passage(planet, contacts)
+    is_usual = True
+    for k in (el.RADIUS, el.SIZE, el.INCLINATION, el.ECCENTRICITY, el.OMEGA):
+        is_usual &= planet[k] == data.usual[k]
     duration, half = planet[el.ECLIPSE_DURATION], 0.5 * data.width
-    ratio = (fourth - third) / (second - first)
+    ratio = (edges[3] - edges[2]) / (edges[1] - edges[0])
     ingress = max(min(planet[el.INGRESS_DURATION], duration / (1.0 + ratio)), 1e-12)
-    egress, floor = ingress * ratio, _hidden_at(second, path, radius)
-    for i in range(time.size):
+    egress, floor, most = ingress * ratio, _hidden_at(1.0, 0, path, edges), 0.0
+    start = centre - 0.5 * duration
+    flat_from = _first_after(time, start + ingress + half)
+    flat_to = max(_first_after(time, start + duration - egress - half), flat_from)
+    flat = out[flat_from:flat_to]
+    for i in range(flat.size):
+        flat[i] = floor
+    for n in range(time.size - flat.size):
+        i = n if n < flat_from else n + flat.size
         since = (time[i] - centre) + 0.5 * duration
-        if since - half >= ingress and duration - since - half >= egress:
-            out[i] = floor
-            continue
-        flat = min(since + half, duration - egress) - max(since - half, ingress)
-        total = floor * max(flat, 0.0) / data.width if half >= _INSTANT else 0.0
+        covered = min(since + half, duration - egress) - max(since - half, ingress)
+        total = floor * max(covered, 0.0) / data.width if half >= _INSTANT else floor
         for side in range(2):
             inside, length = (duration - since, egress) if side else (since, ingress)
-            outer, inner = (fourth, third) if side else (first, second)
-            start, end = max(inside - half, 0.0), min(inside + half, length)
-            if end < start:
+            early, late = max(inside - half, 0.0), min(inside + half, length)
+            if inside - half > length:
                 continue
             mean = 0.0
-            for k in range(data.nodes.size):
-                share = (start + (end - start) * data.nodes[k]) / length
-                mean += data.weights[k] * _hidden_at(outer + (inner - outer) * share, path, radius)
-            total = total + mean * (end - start) / data.width if half >= _INSTANT else mean
-        out[i] = total
+            for k in range(data.nodes.size if late >= early else 0):
+                share = (early + (late - early) * data.nodes[k]) / length
+                if is_usual:
+                    mean += data.weights[k] * _look_up(data.profile, share, side)
+                else:
+                    mean += data.weights[k] * _hidden_at(share, side, path, edges)
+            total = total + mean * (late - early) / data.width if half >= _INSTANT else mean
+        out[i], most = total, max(most, total)
+    return floor if flat.size else most
 
 
 @fast_jit
-def _hidden_at(
-    mean: float, path: tuple[float, float, float, float, float, float], radius: float
-) -> float:
-    """The share of the planet that is behind the star at a mean anomaly near eclipse."""
-    size, tilt, e, cos_omega, sin_omega, conjunction = path
+def _passage(planet: Floats, contacts: Floats) -> tuple[_Path, _Edges]:
+    """The planet's way behind the star."""
+    radius = max(planet[el.RADIUS], el.SMALLEST_RADIUS)
+    if contacts[0] == contacts[3]:
+        # The orbit misses the star, so an eclipse that is given its own length is a central one.
+        outer, inner = (1.0 + radius) / 1e3, (1.0 - radius) / 1e3
+        return (radius, 1e3, 0.0, 0.0, 0.0, 1.0, 0.0), (-outer, -inner, inner, outer)
+    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
+    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
+    conjunction = mean_anomaly(math.pi, e, omega)
+    path = radius, planet[el.SIZE], tilt, e, math.cos(omega), math.sin(omega), conjunction
+    return path, (contacts[0], contacts[1], contacts[2], contacts[3])
+
+
+@fast_jit
+def _hidden_at(share: float, side: int, path: _Path, edges: _Edges) -> float:
+    """How much of the planet is hidden, a share of the way into ingress (side 0) or egress."""
+    radius, size, tilt, e, cos_omega, sin_omega, conjunction = path
+    outer, inner = (edges[3], edges[2]) if side else (edges[0], edges[1])
+    mean = outer + (inner - outer) * share
     if e == 0.0:
         across = sine(mean - conjunction)
         square = tilt + (1.0 - tilt) * across * across
@@ -471,3 +494,27 @@ def _hidden_at(
         across, along = position(mean, e, cos_omega, sin_omega)
         square = across * across + tilt * along * along
     return overlap(size * math.sqrt(square), radius)[0] / (radius * radius)
+
+
+@functools.lru_cache(maxsize=32)
+def _usual_profile(*shape: float) -> Floats:
+    """`_hidden_at` in equal steps, for the sizes and orbit at the start. Most fits hold those."""
+    planet = el.ELEMENTS | dict(zip((*el.SIZES, *el.POLAR), shape, strict=True))
+    return _profile(np.array([*planet.values()]))
+
+
+@fast_jit
+def _profile(planet: Floats) -> Floats:
+    path, edges = _passage(planet, complete_eclipse(planet))
+    profile = np.empty(2 * (_PROFILE_STEPS + 1))
+    for k in range(profile.size):
+        profile[k] = _hidden_at((k >> 1) / _PROFILE_STEPS, k & 1, path, edges)
+    return profile
+
+
+@fast_jit
+def _look_up(profile: Floats, share: float, side: int) -> float:
+    place = share * _PROFILE_STEPS
+    step = min(int(place), _PROFILE_STEPS - 1)
+    low = profile[2 * step + side]
+    return low + (place - step) * (profile[2 * step + 2 + side] - low)
