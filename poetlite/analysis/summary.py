@@ -173,6 +173,8 @@ def _elsewhere(
         nearest = min(timed, key=lambda one: abs(one[1].span[0] - planet.span[0]))[2]
         names = ("transit_time", "period", "eccentricity", "omega")
         found |= {n: nearest[n] for n in names if _varies(nearest, n) and not _varies(own, n)}
+        if not _varies(own, "period") and not _varies(nearest, "period"):
+            found |= _period_between([one[2] for one in timed], planet.planet.period_err or 0.0)
     sized = [one for one in transits if _varies(one[2], "rp_over_rs")]
     is_shared = any(
         np.array_equal(one[2]["rp_over_rs"], own.get("rp_over_rs", ())) for one in sized
@@ -183,6 +185,17 @@ def _elsewhere(
             axis=0
         )
     return found
+
+
+def _period_between(transits: Sequence[Columns], given_error: float) -> Columns:
+    """The period that the first and last of these transits give, if they rule out the held one."""
+    times = sorted((one["transit_time"] for one in transits), key=np.median)
+    apart, held = times[-1] - times[0], float(transits[0]["period"][0])
+    if not (orbits := round(float(apart[0]) / held)):
+        return {}
+    period = apart / orbits
+    is_ruled_out = abs(np.median(period) - held) > 3 * math.hypot(period.std(), given_error)
+    return {"period": period} if is_ruled_out else {}
 
 
 def _with_scopes(model: Model, derived: list[Described]) -> tuple[list[Described], dict[str, str]]:

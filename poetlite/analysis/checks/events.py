@@ -37,6 +37,7 @@ _NIGHT_SEEN = 2.0  # A nightside of fewer sigmas gets an upper limit.
 STANDS_OUT, OWN_DURATION = 14.0, 8.0
 # It must also beat the fitted event: by little if it is another dip, and clearly if it is the same.
 _BEATS_OTHER, _BEATS_SAME = 4.0, 14.0
+_OTHER_LENGTH = 0.1  # Times and durations differ if they do by this share of a duration.
 
 
 def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
@@ -45,7 +46,11 @@ def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
         if (found := one.searches.get(kind)) is None:
             continue
         if dip := elsewhere(one, kind):
-            yield _wrong_time(one, kind, found, dip)
+            is_resized = abs(dip.duration / found.fitted.duration - 1) > _OTHER_LENGTH
+            if is_resized and abs(_after_predicted(one, found, dip)) < _OTHER_LENGTH * dip.duration:
+                yield _wrong_duration(kind, found, dip)
+            else:
+                yield _wrong_time(one, kind, found, dip)
             return  # The search for an eclipse would only find the same misplaced transit.
         if _standing_dip(one, kind) and not one.detected(kind):
             yield warning(
@@ -53,14 +58,18 @@ def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
                 f"{found.moved.depth * 1e6:.0f} ppm at {found.moved.time:.4f}, so no upper limit "
                 f"is given. Check the ephemeris.{_advice_to_hold(one.model, kind)}"
             )
-        ratio = found.resized.duration / found.fitted.duration
-        if found.resized.gain > found.fitted.gain + _BEATS_SAME and abs(ratio - 1) > 0.1:
-            keys = "eclipse_duration, or " if kind == "eclipse" else ""
-            yield severe(
-                f"The {kind} has a duration of about {found.resized.duration * 1440:.0f} minutes, "
-                f"but the model is held to {found.fitted.duration * 1440:.0f}, which biases the "
-                f"depth. Check {keys}a_over_rs, inclination and eccentricity in [planet]."
-            )
+        is_resized = abs(found.resized.duration / found.fitted.duration - 1) > _OTHER_LENGTH
+        if is_resized and found.resized.gain > found.fitted.gain + _BEATS_SAME:
+            yield _wrong_duration(kind, found, found.resized)
+
+
+def _wrong_duration(kind: Kind, found: Search, dip: Dip) -> Concern:
+    keys = "eclipse_duration, or " if kind == "eclipse" else ""
+    return severe(
+        f"The {kind} has a duration of about {dip.duration * 1440:.0f} minutes, but the model is "
+        f"held to {found.fitted.duration * 1440:.0f}, which biases the depth. Check {keys}"
+        "a_over_rs, inclination and eccentricity in [planet]."
+    )
 
 
 def _standing_dip(one: FinishedPlanet, kind: Kind) -> Dip | None:
@@ -89,8 +98,12 @@ def _later(one: FinishedPlanet, time: float, reference: float) -> float:
     return time - reference - (period or 0.0) * orbits_between(reference, time, period)
 
 
+def _after_predicted(one: FinishedPlanet, found: Search, dip: Dip) -> float:
+    return _later(one, dip.time, (found.predicted.start + found.predicted.end) / 2)
+
+
 def _wrong_time(one: FinishedPlanet, kind: Kind, found: Search, dip: Dip) -> Concern:
-    late = _later(one, dip.time, (found.predicted.start + found.predicted.end) / 2)
+    late = _after_predicted(one, found, dip)
     text = (
         f"The {kind} is not where the ephemeris puts it. A search of the whole light curve finds "
         f"a dip of {dip.depth * 1e6:.0f} ppm at {dip.time:.4f}, {_minutes(late)} than predicted, "
@@ -119,7 +132,7 @@ def _minutes(late: float) -> str:
 def followed(one: FinishedPlanet) -> Iterator[Concern]:
     """The fit has found the event, but well away from its predicted time."""
     for kind, found in one.searches.items():
-        late = _later(one, found.fitted.time, (found.predicted.start + found.predicted.end) / 2)
+        late = _after_predicted(one, found, found.fitted)
         error = float(np.std(one.values.get(f"{kind}_time", 0.0)))
         far = abs(late) > max(found.fitted.duration / 5, 5 * error)
         seen = one.detected(kind) and np.median(one.depths(kind)) > 0

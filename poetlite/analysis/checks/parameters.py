@@ -257,8 +257,19 @@ def priors(one: FinishedVisit) -> Iterator[Concern]:
             timed = parameter.quantity.kind in TIMES
             source = "the ephemeris" if timed else "the prior"
             stated = parameter.quantity.role in ("planet", "star") and not parameter.assumed_prior
-            yield (severe if stated and abs(alone - middle) > error else warning)(
+            matters = abs(alone - middle) > error or (timed and _rests_on_ephemeris(one.whole))
+            yield (severe if stated and matters else warning)(
                 f"The data pull {parameter.name} to {middle:.10g}, and differ by {sigmas:.0f} "
                 f"sigma from its prior of {prior.mean:.10g}. The result is a compromise that suits "
                 f"neither the data nor the prior. Check {source}, or give the prior a larger error."
             )
+
+
+def _rests_on_ephemeris(fit: FinishedFit) -> bool:
+    """Whether any visit owes a tenth of what it knows of a time or a period to that one's prior."""
+    return any(
+        one.fitted[name].var() > 0.1 * row.prior.sigma**2
+        for one in fit.visits
+        for name, row in one.rows.items()
+        if row.quantity.kind in TIMES and isinstance(row.prior, Normal)
+    )

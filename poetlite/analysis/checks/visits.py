@@ -58,6 +58,11 @@ def disagreement(fit: FinishedFit) -> Iterator[Concern]:
         advice = f"stop sharing {quantity.local_name}, or list it in [joint] scatter"
         if quantity.kind in TIMES:
             advice = "and check the period in [planet] and each visit's [data] clock"
+        elif quantity.kind == "rp_over_rs":
+            advice += (
+                ". A shallow one may be diluted, and a deep one may hold a possible transit of "
+                "another planet"
+            )
         yield (severe if chance < _FIVE_SIGMA else warning)(
             f"The visits disagree on {name} ({test}): {_extremes(rows, quantity.unit)}. Its error "
             f"does not allow for that. Look at those visits alone, {advice}."
