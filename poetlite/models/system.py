@@ -269,8 +269,10 @@ def _transits(address: int, planet: Floats, light: Floats) -> float:
                         across, along = position(mean, e, cos_omega, sin_omega)
                         distances[i] = size * math.sqrt(across * across + tilt * along * along)
                         distances[i] = distances[i] if along > 0.0 else size
+                for i in range(count if data.overlap_power and nearest > 1.0 - radius else 0):
+                    nearest = min(nearest, distances[i])
                 for i in range(count):
-                    covered[i], nearest = 0.0, min(nearest, distances[i])
+                    covered[i] = 0.0
                 add_covered(distances[:count], radius, law, covered)
                 for i in range(count):
                     block[i] -= data.weights[k] * covered[i]

@@ -58,13 +58,16 @@ def radius(one: FinishedPlanet) -> Iterator[Concern]:
         f"The fitted rp_over_rs is {np.median(fitted):.4f} ± {fitted.std():.4f}, but [planet] has "
         f"{given:g}. Check that value, which is a ratio of radii and not a depth"
     )
+    if any(_overlap(one, other) for other in one.planets if other is not one):
+        text += ". Check each ephemeris too, since transits that overlap can change places"
     if np.median(fitted) < given:
         text += (
-            ". This may be the eclipse, if transit_time is half a period off, or a transit that "
-            "another star's light has made shallower: for that, set [planet] dilution"
+            ". This may be the eclipse, if transit_time is half a period off; a grazing transit, "
+            "if the inclination is wrong; or one that another star's light has made shallower: "
+            "for that, set [planet] dilution"
         )
     else:
-        text += ". If it is right, this is a possible transit of another planet"
+        text += ". If the value is right, this is a possible transit of another planet"
     yield (severe if factor > _UNLIKE else warning)(f"{text}.")
 
 
