@@ -30,7 +30,7 @@ _BLOCK = 512  # points worked on together, so that they stay in the processor's 
 _TOLERANCE = 2e-6  # of a transit's mean over a bin
 _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a phase curve
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
-_LEAST_OVERLAP = 1e-6  # so that a fit may start where there is none
+_LEAST_OVERLAP = 1e-12  # so that a fit may start where there is none
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
 _PROFILE_STEPS = 4096  # across an ingress; this errs by under 1e-6 of the depth
 # The radius; the orbit's size, cos² i, e, cos ω and sin ω; and the mean anomaly at eclipse.
@@ -377,6 +377,8 @@ def _emission(address: int, planet: Floats, light: Floats) -> float:
         if first == last or duration == 0.0:
             continue
         most = _hide(data, planet, contacts, time[first:last], centre, hidden[first:last])
+        if last - first == time.size:  # It covers all the data, so only a change shows.
+            most -= min(hidden[0], hidden[-1])
         most_hidden = max(most_hidden, most if contacts[0] != contacts[3] else 0.0)
         # A change of depth moves the floor of one eclipse, and leaves the light around it alone.
         for k in range(data.eclipses.size):
