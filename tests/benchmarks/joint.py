@@ -12,7 +12,7 @@ from poetlite.analysis.posterior import draw
 from poetlite.inference import Convergence
 from poetlite.settings import FitSettings
 
-DEPTH, REPEATS, SEEDS = 0.002, 200, range(1, 6)
+DEPTH, REPEATS, SEEDS = 0.002, 500, range(1, 6)
 
 
 def timed_fit(*arguments, **options):

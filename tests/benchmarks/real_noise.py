@@ -95,15 +95,19 @@ def coverage(curves, count, cases):
     lessons = {
         n: (one, slow_noise.log_evidence(one), ramp_evidence(one)) for n, one in curves.items()
     }
-    found = {case: [] for case in cases}
+    found, tables = ({case: [] for case in cases} for _ in range(2))
     for seed, name in enumerate(CURVES, 1):
         with priors_from([v for n, v in lessons.items() if star_of(n) != star_of(name)]) as fit:
             for case in cases:
                 settings = InjectSettings(trials=count, **CASES[case])
-                found[case].append(trial_sets(*trials(curves[name], settings, fit, seed)))
+                table, injection = trials(curves[name], settings, fit, seed)
+                found[case].append(trial_sets(table, injection))
+                tables[case].append(table[table["quantity"] == "depth"])
                 describe(f"{name}, {case}", found[case][-1:])
     for case, sets in found.items():
         describe(f"Pooled, {case}", sets)
+        errors = np.concatenate([one["median"] - one["truth"] for one in tables[case]])
+        print(f"That rms is of the best fit. The median depth's is {np.mean(errors**2) ** 0.5:.3g}")
 
 
 def search(curves, count):

@@ -6,7 +6,7 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 import pytest
-from curves import PLANET
+from curves import PLANET, planet_flux
 from signals import planet_model, signal_factor
 from visits import KNOWN, ORBIT, PERIOD, TRANSIT, WHITE, visit
 
@@ -14,6 +14,7 @@ from poetlite import InputError, LightCurveModel, stages
 from poetlite.models import Orbit, brightness_temperature, transit
 from poetlite.models.atmospheres import irac_response, limb_darkening, surface_brightness
 from poetlite.models.temperature import Band
+from poetlite.products import LightCurve
 from poetlite.settings import DetrendSettings, Planet, Star
 from poetlite.settings.schema import rules
 
@@ -133,6 +134,16 @@ def test_a_dark_nightside_has_limits_on_its_flux_and_its_temperature():
     assert found.statistics["nightside_temperature_upper_limit"] == pytest.approx(
         expected, rel=0.02
     )
+
+
+@pytest.mark.parametrize(("amplitude", "is_limit"), [(0.0, True), (0.001, False)])
+def test_an_amplitude_that_is_not_detected_is_an_upper_limit(amplitude, is_limit):
+    time = PLANET.transit_time + np.linspace(-0.75, 0.75, 600)
+    noise = np.random.default_rng(1).normal(0, 2e-4, time.size)
+    curve = LightCurve(time=time, flux=planet_flux(time, 0.003, amplitude) + noise, simulated=True)
+    settings = {"signal": "phase_curve", "detector": "none", "compare": False}
+    found = fitted(stages.detrend(curve, KNOWN, settings))
+    assert ("amplitude_upper_limit" in found.statistics) == is_limit
 
 
 def test_the_masses_set_the_priors_on_tides_and_beaming():

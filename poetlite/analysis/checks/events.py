@@ -31,7 +31,8 @@ _RISE_WITH_DEPTH = {
     "transit": ("rp_over_rs", "planet_radius", "transit_dip"),
 }
 _LIMIT_MASS = 0.95
-_NIGHT_SEEN = 2.0  # A nightside of fewer sigmas gets an upper limit.
+# A nightside, and a phase curve's amplitude, of fewer sigmas get an upper limit.
+_NIGHT_SEEN, _SWING_SEEN = 2.0, 3.0
 # These are gains, as in `Dip`. A dip must stand out from the noise by the first, and by more
 # where many times were tried. It pays the second if it needs a duration of its own.
 STANDS_OUT, OWN_DURATION = 14.0, 8.0
@@ -175,6 +176,10 @@ def upper_limits(everyone: list[FinishedPlanet]) -> tuple[dict[str, float], list
         if night.size and np.median(night) < _NIGHT_SEEN * night.std():
             limit = limits[f"{one.full_name('nightside')}_upper_limit"] = _eclipse_limit(night)
             limits |= _limit_of_same_rank(one, "nightside_temperature", night, limit)
+        # An amplitude cannot be negative, so noise alone gives it an interval that leaves out zero.
+        swing = one.samples("amplitude")
+        if swing.size and np.median(swing) < _SWING_SEEN * swing.std():
+            limits[f"{one.full_name('amplitude')}_upper_limit"] = _eclipse_limit(swing)
     return limits, concerns
 
 
