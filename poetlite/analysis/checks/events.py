@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from poetlite._support.arrays import Floats
 from poetlite.analysis.checks.finished import Concern, FinishedPlanet, note, severe, warning
@@ -22,6 +23,7 @@ from poetlite.likelihood.ephemeris import (
     orbits_between,
 )
 from poetlite.likelihood.planet import MEASURED_BY, PlanetModel
+from poetlite.models.elements import HARMONICS
 from poetlite.models.orbit import Kind
 from poetlite.products.quantities import built_in
 from poetlite.settings.planet import Planet
@@ -31,8 +33,8 @@ _RISE_WITH_DEPTH = {
     "transit": ("rp_over_rs", "planet_radius", "transit_dip"),
 }
 _LIMIT_MASS = 0.95
-# A nightside, and a phase curve's amplitude, of fewer sigmas get an upper limit.
-_NIGHT_SEEN, _SWING_SEEN = 2.0, 3.0
+_NIGHT_SEEN = 2.0  # A nightside of fewer sigmas gets an upper limit.
+_THREE_SIGMA = 0.0027
 # These are gains, as in `Dip`. A dip must stand out from the noise by the first, and by more
 # where many times were tried. It pays the second if it needs a duration of its own.
 STANDS_OUT, OWN_DURATION = 14.0, 8.0
@@ -176,11 +178,19 @@ def upper_limits(everyone: list[FinishedPlanet]) -> tuple[dict[str, float], list
         if night.size and np.median(night) < _NIGHT_SEEN * night.std():
             limit = limits[f"{one.full_name('nightside')}_upper_limit"] = _eclipse_limit(night)
             limits |= _limit_of_same_rank(one, "nightside_temperature", night, limit)
-        # An amplitude cannot be negative, so noise alone gives it an interval that leaves out zero.
-        swing = one.samples("amplitude")
-        if swing.size and np.median(swing) < _SWING_SEEN * swing.std():
+        if (swing := one.samples("amplitude")).size and not _has_harmonics(one):
             limits[f"{one.full_name('amplitude')}_upper_limit"] = _eclipse_limit(swing)
     return limits, concerns
+
+
+def _has_harmonics(one: FinishedPlanet) -> bool:
+    """Whether they differ from zero. The amplitude cannot tell, since it is never negative."""
+    harmonics = [one.values[name] for name in HARMONICS if np.any(one.values.get(name, 0.0))]
+    if not (harmonics and all(map(np.ptp, harmonics))):
+        return True
+    mean = np.mean(harmonics, axis=1)
+    chi_square = mean @ np.linalg.pinv(np.atleast_2d(np.cov(harmonics))) @ mean
+    return bool(chdtrc(mean.size, chi_square) < _THREE_SIGMA)
 
 
 def _limit_of_same_rank(
