@@ -105,10 +105,16 @@ def _transit(
     radius, size = values["rp_over_rs"], values["a_over_rs"]
     found = {"impact_parameter": impact, "transit_duration": duration}
     found["stellar_density"] = DENSITY_UNIT * size**3 / values["period"] ** 2
-    # A held orbit sets these. The other parameters would give them tiny and meaningless errors.
-    shape = ("a_over_rs", "inclination", "e_sin_omega", *(planet.parameters.keys() & set(POLAR)))
-    if not any(np.ptp(values.get(name, 0.0)) for name in shape):
-        found = {name: np.full(column.size, column[0]) for name, column in found.items()}
+    # Where these are held, the other parameters would give tiny and meaningless errors.
+    eccentric = ("e_sin_omega", *(planet.parameters.keys() & set(POLAR)))
+    set_by = {
+        "stellar_density": ("a_over_rs",),
+        "impact_parameter": ("a_over_rs", "inclination"),
+        "transit_duration": ("a_over_rs", "inclination", *eccentric),
+    }
+    for name, sources in set_by.items():
+        if not any(np.ptp(values.get(source, 0.0)) for source in sources):
+            found[name] = np.full(radius.size, found[name][0])
     if np.mean(impact + radius > 1) > _OFTEN_GRAZING:
         found["transit_dip"] = dip
     if "radius" in star:

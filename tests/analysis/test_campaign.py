@@ -25,6 +25,10 @@ def test_a_wrong_clock_is_named_although_the_ephemeris_takes_up_most_of_it(seed)
     assert run_case(seed, mistaken=True, steps=30_000).verdict == "not quotable, mistake named"
 
 
+def test_a_fit_that_takes_a_missing_planets_transit_for_its_own_is_not_quotable():
+    assert run_case(40024, mistaken=True).verdict == "not quotable, mistake named"
+
+
 def test_an_eclipse_does_not_slide_off_the_data_to_free_its_depth():
     assert run_case(10143).verdict == "quotable and right"
 

@@ -146,6 +146,13 @@ def test_an_amplitude_that_is_not_detected_is_an_upper_limit(amplitude, is_limit
     assert ("amplitude_upper_limit" in found.statistics) == is_limit
 
 
+def test_a_held_size_and_tilt_give_no_error_to_the_density_or_the_impact_parameter():
+    planet = dataclasses.replace(KNOWN, eccentricity=0.01, eccentricity_err=0.005, omega=90)
+    found = fitted(visit("transit", planet=planet)).parameters
+    assert found["stellar_density"].std == found["impact_parameter"].std == 0
+    assert found["transit_duration"].std > 0
+
+
 def test_the_masses_set_the_priors_on_tides_and_beaming():
     planet, star = dataclasses.replace(KNOWN, mass=10.0), Star(temperature=6000, mass=1.2)
     rows = planet_model(planet, PHASE, WHOLE, star=star, band="ch2").parameters

@@ -17,7 +17,14 @@ _MATTERS = 0.5  # errors of a depth
 def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
     """A dip is where the config puts no event, though it may have passed for steps or noise."""
     time, widths = one.visit.points.time, one.mixture.best.linear().widths
-    fitted = [e for p in one.planets for k in p.model.kinds for e in p.model.events(k, p.middle)]
+    # A fit may have left the event where the config puts it, and taken another dip in its place.
+    fitted = [
+        event
+        for planet in one.planets
+        for values in (planet.middle, {})
+        for kind in planet.model.kinds
+        for event in planet.model.events(kind, values)
+    ]
     # These have messages of their own.
     known = [event for *_, events in _not_modelled(one) for event in events]
     misplaced = [dip for p in one.planets for kind in p.searches if (dip := elsewhere(p, kind))]
@@ -43,7 +50,7 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
         )
         if event := _touched(dip, fitted):
             yield severe(
-                f"{text} It overlaps the fitted {event.kind}, and so biases it. A wrong time or "
+                f"{text} It overlaps the modelled {event.kind}, and so biases it. A wrong time or "
                 f"shape of that {event.kind} can leave such a dip too."
             )
         else:
