@@ -24,10 +24,10 @@ import numpy as np
 from poetlite._support.arrays import Floats
 from poetlite._support.errors import InputError, suggest
 from poetlite.inference.blocks import adapt_blocks
-from poetlite.inference.diagnostics import Convergence, diagnose
+from poetlite.inference.diagnostics import Convergence
 from poetlite.inference.moves import SAMPLERS
 from poetlite.inference.parameters import Parameter
-from poetlite.inference.posterior import Posterior, Progress
+from poetlite.inference.posterior import Posterior, Progress, diagnosis_of
 from poetlite.inference.proposal import first_factor
 from poetlite.inference.space import Space
 from poetlite.inference.walk import (
@@ -221,11 +221,8 @@ def _resumed(state: Mapping[str, Any], walker: Walker, identity: str) -> Progres
 def _judge(progress: Progress, space: Space, target: Convergence) -> Progress:
     if progress.warm_ups or progress.length <= progress.burnt:
         return progress
-    kept = progress.rows[:, progress.burnt :]
-    names = target.names or ()
-    return replace(
-        progress, diagnoses={n: diagnose(kept[..., space.free_names.index(n)]) for n in names}
-    )
+    kept, names = progress.rows[:, progress.burnt :], target.names or ()
+    return replace(progress, diagnoses={name: diagnosis_of(name, kept, space) for name in names})
 
 
 def _met(progress: Progress, target: Convergence) -> bool:

@@ -121,6 +121,12 @@ def _stream(state_high: int, state_low: int, step_high: int, step_low: int) -> d
     return {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
 
 
+def diagnosis_of(name: str, rows: Floats, space: Space) -> Diagnosis:
+    """The start is added first, so that ranks tie as they do among the samples that users get."""
+    slot = space.free_names.index(name)
+    return diagnose(rows[..., slot] + (0.0 if space.logarithmic[slot] else space.start[slot]))
+
+
 class Posterior:
     """Samples of a posterior, after burn-in and thinning.
 
@@ -318,7 +324,7 @@ class Posterior:
 
     def _diagnosis(self, name: str) -> Diagnosis:
         if name not in self._diagnoses:
-            self._diagnoses[name] = diagnose(self._kept[..., self.free.index(name)])
+            self._diagnoses[name] = diagnosis_of(name, self._kept, self._space)
         return self._diagnoses[name]
 
 
