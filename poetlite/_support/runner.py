@@ -8,6 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 Task = TypeVar("Task")
@@ -50,3 +51,12 @@ class Runner:
     def long_task(self, label: str) -> Iterator[LongTask]:
         """Follow work that the caller does itself. `label` is as for `map`."""
         yield LongTask()
+
+
+def run_in_batches(
+    work: Callable[[range], Arrays], trials: int, size: int, runner: Runner | None, label: str
+) -> Arrays:
+    """Call `work` on the indices of `size` trials at a time, and join the rows that it gives."""
+    batches = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+    parts = (runner or Runner()).map(work, batches, label=label)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

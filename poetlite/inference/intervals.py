@@ -87,3 +87,9 @@ def _shortest(ordered: Floats, mass: float) -> tuple[float, float]:
     side = np.minimum(np.minimum(index, index[::-1]), reach)
     first = int(np.argmin((totals[index + side + 1] - totals[index - side]) / (2 * side + 1)))
     return float(ordered[first]), float(ordered[first + span])
+
+
+def chi_square_from_zero(samples: Floats) -> float:
+    """How far the means of some correlated quantities lie from zero. Each has a row of samples."""
+    mean = samples.mean(axis=1)
+    return float(mean @ np.linalg.pinv(np.atleast_2d(np.cov(samples))) @ mean)

@@ -10,6 +10,7 @@ import numpy as np
 from poetlite._support.arrays import Floats
 from poetlite._support.errors import InputError, suggest
 from poetlite._support.runner import Arrays
+from poetlite._support.text import first_few
 from poetlite.inference.blocks import BlockProposals
 from poetlite.inference.diagnostics import Convergence, Diagnosis, diagnose, stands_still
 from poetlite.inference.intervals import Summary, summarise
@@ -253,12 +254,12 @@ class Posterior:
         if self._still:
             return (
                 f"The chains did not converge in {self.steps:,} steps, and one or more did not "
-                f"move in {_listed(self._still)}, so no interval is given. Fix or bound what the "
-                "data do not constrain, or start nearer the best fit."
+                f"move in {first_few(self._still, _MOST_NAMES)}, so no interval is given. Fix or "
+                "bound what the data do not constrain, or start nearer the best fit."
             )
         worst = max(failing, key=lambda name: self._diagnosis(name).shortfall(target))
         r_hat, effective = self._diagnosis(worst)
-        others = _listed([name for name in failing if name != worst])
+        others = first_few([name for name in failing if name != worst], _MOST_NAMES)
         return (
             f"The chains did not converge in {self.steps:,} steps: '{worst}' has R-hat "
             f"{r_hat:.3f} (target under {target.r_hat:g}) and an effective sample size of "
@@ -326,8 +327,3 @@ class Posterior:
         if name not in self._diagnoses:
             self._diagnoses[name] = diagnosis_of(name, self._kept, self._space)
         return self._diagnoses[name]
-
-
-def _listed(names: list[str]) -> str:
-    shown, rest = ", ".join(names[:_MOST_NAMES]), len(names) - _MOST_NAMES
-    return f"{shown} and {rest} more" if rest > 0 else shown

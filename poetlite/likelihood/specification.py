@@ -163,9 +163,10 @@ class Specification:
         ]
         names = [*self.overrides, *(one.same_as for one in self.overrides.values() if one.same_as)]
         # There are too many of these to offer in a message.
-        numbered = {*AOR_OFFSETS, *self.system.transit_time_names}
-        known += [name for name in self.linear_terms if name not in numbered]
-        names = [name for name in names if name not in numbered]
+        known += [name for name in self.linear_terms if name not in AOR_OFFSETS]
+        names = [
+            n for n in names if n not in AOR_OFFSETS and not self.system.is_own_transit_time(n)
+        ]
         # The names of a user's linear terms are known only once they have met the data.
         if not any(isinstance(component, LinearTerms) for component in components):
             check_names(names, known)

@@ -28,7 +28,6 @@ from poetlite.products import quantities
 from poetlite.settings.analysis import DetrendSettings, InjectSettings, ParameterSetting
 from poetlite.settings.planet import Planet, Star
 
-_MOST_TRANSITS = 10_000  # of one planet in one visit
 # The keys of `[planet]` that describe the star, with their names in `[star]`.
 _STAR_KEYS = {
     "limb_darkening": "limb_darkening",
@@ -164,11 +163,10 @@ class System:
                 own_times[name] = [shape.event("transit", time) for time in filter(None, times)]
         return replace(self, own_times=own_times)
 
-    @property
-    def transit_time_names(self) -> list[str]:
-        """The names that the times of single transits can have, however many the data hold."""
-        planets = dict.fromkeys(("", *self.planets)) if self.times_every_transit else ()
-        return [name for planet in planets for name in _own_time_names(planet)]
+    def is_own_transit_time(self, name: str) -> bool:
+        """Whether the time of a single transit could have this name, however many the data hold."""
+        found = re.fullmatch(r"transit_time_[1-9]\d*(?:_(.+))?", name)
+        return bool(self.times_every_transit and found and found[1] in (None, *self.planets))
 
     def seen_in(
         self, time: Floats, settings: DetrendSettings, overrides: Overrides
@@ -302,7 +300,7 @@ class System:
 
 
 def _own_time_names(planet: str) -> Iterator[str]:
-    for n in range(1, _MOST_TRANSITS + 1):
+    for n in itertools.count(1):
         yield quantities.Quantity(f"transit_time_{n}", "", planet=planet).local_name
 
 

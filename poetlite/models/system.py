@@ -23,6 +23,7 @@ from poetlite._support.compiled import (
     unpack,
 )
 from poetlite.models.elements import complete_eclipse, complete_orbit
+from poetlite.models.ingress import hidden_at, look_up, passage, usual_profile
 from poetlite.models.occultation import add_covered, law_weights, overlap, sine
 from poetlite.models.orbit import TURN, Kind, mean_anomaly, position
 
@@ -32,10 +33,6 @@ _LONGEST_STEP = 0.04  # radians of the second harmonic across one sample of a ph
 _INSTANT = 1e-7  # days; a shorter bin is taken as a point
 _LEAST_OVERLAP = 1e-12  # so that a fit may start where there is none
 _FITTED_STEPS = 256  # along an orbit that is being fitted; this errs by 1e-4 of the amplitude
-_PROFILE_STEPS = 4096  # across an ingress; this errs by under 1e-6 of the depth
-# The radius; the orbit's size, cos² i, e, cos ω and sin ω; and the mean anomaly at eclipse.
-_Path = tuple[float, float, float, float, float, float, float]
-_Edges = tuple[float, float, float, float]  # the mean anomalies of the four contacts
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,9 @@ def compiled_system(
     """`compiled(values, out)` writes the mean light in bins `width` long around the sorted times.
 
     It returns the logarithm of the values' prior weight, which is minus infinity if they are not
-    allowed. The `typical` values serve only to choose how finely each bin is sampled. Each of
-    `scattered` gives the places of a value, and of two more whose product is added to it.
+    allowed. The `typical` values choose how finely each bin is sampled, and the orbit for which
+    an ingress is tabulated. Each of `scattered` gives the places of a value, and of two more whose
+    product is added to it.
     """
     starts = []
     for planet in planets:
@@ -319,7 +317,7 @@ def _compiled_emission(
         width,
         *_gauss_legendre(count),
         np.array([start[name] for name in el.ELEMENTS]),
-        _usual_profile(*(start[name] for name in (*el.SIZES, *el.POLAR))),
+        usual_profile(*(start[name] for name in (*el.SIZES, *el.POLAR))),
         len(planet.eclipse_times),
         np.array(planet.eclipses),
         phase_curve,
@@ -434,14 +432,14 @@ def _hide(
 
     Ingress and egress are those of the orbit, stretched in time to the eclipse's own contacts.
     """
-    path, edges = _passage(planet, contacts)
+    path, edges = passage(planet, contacts)
     is_usual = True
     for k in (el.RADIUS, el.SIZE, el.INCLINATION, el.ECCENTRICITY, el.OMEGA):
         is_usual &= planet[k] == data.usual[k]
     duration, half = planet[el.ECLIPSE_DURATION], 0.5 * data.width
     ratio = (edges[3] - edges[2]) / (edges[1] - edges[0])
     ingress = max(min(planet[el.INGRESS_DURATION], duration / (1.0 + ratio)), 1e-12)
-    egress, floor, most = ingress * ratio, _hidden_at(1.0, 0, path, edges), 0.0
+    egress, floor, most = ingress * ratio, hidden_at(1.0, 0, path, edges), 0.0
     start = centre - 0.5 * duration
     flat_from = _first_after(time, start + ingress + half)
     flat_to = max(_first_after(time, start + duration - egress - half), flat_from)
@@ -462,63 +460,9 @@ def _hide(
             for k in range(data.nodes.size if late >= early else 0):
                 share = (early + (late - early) * data.nodes[k]) / length
                 if is_usual:
-                    mean += data.weights[k] * _look_up(data.profile, share, side)
+                    mean += data.weights[k] * look_up(data.profile, share, side)
                 else:
-                    mean += data.weights[k] * _hidden_at(share, side, path, edges)
+                    mean += data.weights[k] * hidden_at(share, side, path, edges)
             total = total + mean * (late - early) / data.width if half >= _INSTANT else mean
         out[i], most = total, max(most, total)
     return floor if flat.size else most
-
-
-@fast_jit
-def _passage(planet: Floats, contacts: Floats) -> tuple[_Path, _Edges]:
-    """The planet's way behind the star."""
-    radius = max(planet[el.RADIUS], el.SMALLEST_RADIUS)
-    if contacts[0] == contacts[3]:
-        # The orbit misses the star, so an eclipse that is given its own length is a central one.
-        outer, inner = (1.0 + radius) / 1e3, (1.0 - radius) / 1e3
-        return (radius, 1e3, 0.0, 0.0, 0.0, 1.0, 0.0), (-outer, -inner, inner, outer)
-    tilt = math.cos(math.radians(planet[el.INCLINATION])) ** 2
-    e, omega = planet[el.ECCENTRICITY], math.radians(planet[el.OMEGA])
-    conjunction = mean_anomaly(math.pi, e, omega)
-    path = radius, planet[el.SIZE], tilt, e, math.cos(omega), math.sin(omega), conjunction
-    return path, (contacts[0], contacts[1], contacts[2], contacts[3])
-
-
-@fast_jit
-def _hidden_at(share: float, side: int, path: _Path, edges: _Edges) -> float:
-    """How much of the planet is hidden, a share of the way into ingress (side 0) or egress."""
-    radius, size, tilt, e, cos_omega, sin_omega, conjunction = path
-    outer, inner = (edges[3], edges[2]) if side else (edges[0], edges[1])
-    mean = outer + (inner - outer) * share
-    if e == 0.0:
-        across = sine(mean - conjunction)
-        square = tilt + (1.0 - tilt) * across * across
-    else:
-        across, along = position(mean, e, cos_omega, sin_omega)
-        square = across * across + tilt * along * along
-    return overlap(size * math.sqrt(square), radius)[0] / (radius * radius)
-
-
-@functools.lru_cache(maxsize=32)
-def _usual_profile(*shape: float) -> Floats:
-    """`_hidden_at` in equal steps, for the sizes and orbit at the start. Most fits hold those."""
-    planet = el.ELEMENTS | dict(zip((*el.SIZES, *el.POLAR), shape, strict=True))
-    return _profile(np.array([*planet.values()]))
-
-
-@fast_jit
-def _profile(planet: Floats) -> Floats:
-    path, edges = _passage(planet, complete_eclipse(planet))
-    profile = np.empty(2 * (_PROFILE_STEPS + 1))
-    for k in range(profile.size):
-        profile[k] = _hidden_at((k >> 1) / _PROFILE_STEPS, k & 1, path, edges)
-    return profile
-
-
-@fast_jit
-def _look_up(profile: Floats, share: float, side: int) -> float:
-    place = share * _PROFILE_STEPS
-    step = min(int(place), _PROFILE_STEPS - 1)
-    low = profile[2 * step + side]
-    return low + (place - step) * (profile[2 * step + 2 + side] - low)

@@ -5,13 +5,9 @@ Each fits many light curves of known depth, and counts how often the error bars 
 """
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from poetlite._support.errors import InputError
-from poetlite._support.runner import Arrays, Runner
 from poetlite.pipeline.folder import OutputFolder
 from poetlite.pipeline.parallel import Executor
 
@@ -49,15 +45,6 @@ def _reproduce_simulation(options: argparse.Namespace, output: OutputFolder) -> 
     ):
         experiments[name](drafts, trials=trials or PAPER_TRIALS, seed=seed, runner=runner)
         return (drafts / "table.txt").read_text(encoding="utf-8")
-
-
-def run_in_batches(
-    work: Callable[[range], Arrays], trials: int, size: int, runner: Runner | None, label: str
-) -> Arrays:
-    """Call `work` on the indices of `size` trials at a time, and join the rows that it gives."""
-    batches = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
-    parts = (runner or Runner()).map(work, batches, label=label)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def published(mean_n: float, sigma_n: float, coverage: float) -> dict[str, float]:

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from poetlite._support.arrays import Floats
-from poetlite._support.runner import Arrays, Runner
-from poetlite.cli.reproduce import run_in_batches
+from poetlite._support.runner import Arrays, Runner, run_in_batches
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.inference.intervals import ONE_SIGMA
 from poetlite.noise import AR1

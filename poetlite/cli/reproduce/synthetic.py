@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from poetlite._support.runner import Arrays, Runner
-from poetlite.cli.reproduce import eclipse_trials, published, run_in_batches
+from poetlite._support.runner import Arrays, Runner, run_in_batches
+from poetlite.cli.reproduce import eclipse_trials, published
 from poetlite.cli.reproduce.eclipse_trials import COLUMNS, DEPTH, Case, Eclipse
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.products.formatting import METHOD_TITLES
