@@ -40,6 +40,7 @@ _NEARLY_CIRCULAR = 0.1  # Beyond this eccentricity, the starlight changes too mu
 # this guess can never by itself make an eccentricity of over two sigma.
 _ASSUMED_SIZE_ERROR = 0.5
 _OFTEN_GRAZING = 0.16
+_CLEAR_AMPLITUDE = 5.0  # sigmas
 _SUN_OVER_JUPITER = 695_700 / 71_492  # their nominal radii
 
 
@@ -161,6 +162,20 @@ def _phase_curve(samples: Mapping[str, Floats], sinusoid: bool, eclipse: bool) -
         # At transit the second harmonic is as it is at eclipse.
         found["nightside"] = depth - 2.0 * cos1 * (1.0 + depth * sinusoid)
     return found
+
+
+def flat_in_amplitude(samples: Floats) -> Floats:
+    """A faint amplitude's samples, drawn again so that its prior is flat.
+
+    Flat priors on the cosine and sine terms make one that rises with the amplitude, under which
+    noise alone passes for a phase curve. That hardly moves a clear one, which is left as it is.
+    """
+    if not 0 < np.median(samples) < _CLEAR_AMPLITUDE * samples.std():
+        return samples
+    ordered = np.sort(samples)
+    # One sample that falls next to zero by chance must not outweigh all the others.
+    mass = np.cumsum(1 / np.maximum(ordered, 0.05 * samples.std()))
+    return ordered[np.searchsorted(mass, mass[-1] * (np.arange(mass.size) + 0.5) / mass.size)]
 
 
 def _about_mean(angle: Floats) -> Floats:

@@ -14,6 +14,7 @@ from poetlite.analysis.best_fit import SingleVisitRefit
 from poetlite.analysis.joint import clock_keepers
 from poetlite.analysis.posterior import Draws
 from poetlite.analysis.transit_times import Ephemeris, find_transits, fit_ephemerides
+from poetlite.inference.intervals import chi_square_from_zero
 from poetlite.likelihood.ephemeris import KINDS, Event, given_time, holds_data, orbits_between
 from poetlite.likelihood.model import Model
 from poetlite.likelihood.parameters import Sharing
@@ -76,9 +77,7 @@ def _between_eclipses(draws: Draws, k: int) -> Iterator[_Comparison]:
             continue
         own = planet.values(visit.by_name(draws.samples[..., draws.model.table.indices[k]]))
         depths: Floats = np.array([own[f"depth_{n + 1}"] for n in range(count)])
-        differences = np.diff(depths, axis=0)
-        mean, spread = differences.mean(axis=1), np.atleast_2d(np.cov(differences))
-        test = _test(float(mean @ np.linalg.pinv(spread) @ mean), count - 1)
+        test = _test(chi_square_from_zero(np.diff(depths, axis=0)), count - 1)
         full = per_eclipse_name(draws.model.sharing, k, planet)
         for n, depth in enumerate(depths, 1):
             yield full, f"eclipse {n}", float(np.median(depth)), float(depth.std()), *test

@@ -9,12 +9,13 @@ from astropy.table import Table, vstack
 
 from poetlite._support.arrays import Floats, Ints
 from poetlite.analysis.best_fit import detector_freedom
-from poetlite.analysis.derived import OF_TRANSIT, Columns, derive, describe
+from poetlite.analysis.derived import OF_TRANSIT, Columns, derive, describe, flat_in_amplitude
 from poetlite.analysis.posterior import Draws
 from poetlite.analysis.transit_times import fit_ephemerides
 from poetlite.inference.intervals import ONE_SIGMA, summarise
 from poetlite.inference.linear import draw_coefficients
 from poetlite.inference.parameters import Normal
+from poetlite.likelihood.ephemeris import orbits_between
 from poetlite.likelihood.factors import product
 from poetlite.likelihood.mixture import Mixture
 from poetlite.likelihood.model import Model
@@ -22,6 +23,7 @@ from poetlite.likelihood.parameters import Sharing
 from poetlite.likelihood.planet import PlanetModel
 from poetlite.likelihood.states import State
 from poetlite.likelihood.visit import Visit
+from poetlite.models.elements import HARMONICS
 from poetlite.noise.averaging import time_average
 from poetlite.products.analysis import Detrended, Estimate, NoiseFit
 from poetlite.products.quantities import QUANTITIES, Quantity, built_in, users_own
@@ -97,7 +99,7 @@ def summarise_draws(draws: Draws, seed: int) -> NoiseFit:
     chain = np.repeat(np.arange(len(samples)), samples.shape[1])
     return NoiseFit(
         converged=not draws.problem,
-        parameters={name: _estimate(column) for name, (_, column) in everything.items()},
+        parameters={name: _estimate(model, *pair) for name, pair in everything.items()},
         sampled=tuple(name for name in free if name in varying),
         units={name: quantity.unit for name, (quantity, _) in everything.items()},
         samples=Table({"chain": chain, **varying}),
@@ -120,9 +122,14 @@ def _last_columns(model: Model, names: Collection[str]) -> list[str]:
     return [name for name in durations if name in names]
 
 
-def _estimate(values: Floats) -> Estimate:
+def _estimate(model: Model, quantity: Quantity, values: Floats) -> Estimate:
     """The first value is the best fit, and the rest are samples."""
-    found = summarise(values[1:], values[0])
+    samples = values[1:]
+    if quantity.kind == "amplitude" and quantity.role == "planet":
+        terms = (row for row in model.table.rows if row.quantity.name in HARMONICS[:2])
+        if not any(row.fixed or row.prior for row in terms):
+            samples = flat_in_amplitude(samples)
+    found = summarise(samples, values[0])
     return Estimate(found.best, found.median, found.std, found.low, found.high)
 
 
@@ -191,7 +198,7 @@ def _period_between(transits: Sequence[Columns], given_error: float) -> Columns:
     """The period that the first and last of these transits give, if they rule out the held one."""
     times = sorted((one["transit_time"] for one in transits), key=np.median)
     apart, held = times[-1] - times[0], float(transits[0]["period"][0])
-    if not (orbits := round(float(apart[0]) / held)):
+    if not (orbits := orbits_between(0.0, float(apart[0]), held)):
         return {}
     period = apart / orbits
     is_ruled_out = abs(np.median(period) - held) > 3 * math.hypot(period.std(), given_error)

@@ -11,9 +11,9 @@ from astropy.table import Table
 from poetlite._support.arrays import Floats
 from poetlite._support.components import label
 from poetlite._support.errors import InputError
-from poetlite._support.runner import Arrays, Runner
+from poetlite._support.runner import Arrays, Runner, run_in_batches
 from poetlite.analysis.best_fit import solve
-from poetlite.analysis.derived import derive
+from poetlite.analysis.derived import derive, flat_in_amplitude
 from poetlite.analysis.injection import injected, random_anomaly, real_planet_terms, true_value
 from poetlite.analysis.posterior import Draws, draw
 from poetlite.analysis.selection import settle
@@ -143,7 +143,8 @@ class Experiment:
             if not found.keys() >= set(self.reported):
                 found |= derive(visit.planets[0], found)
             for q, name in enumerate(self.reported):
-                summary = summarise(found[name][2:], found[name][1])
+                own = flat_in_amplitude(found[name][2:]) if name == "amplitude" else found[name][2:]
+                summary = summarise(own, found[name][1])
                 # The fit starts from the truth, except in the time of a transit.
                 truth = time if name == "transit_time" else found[name][0]
                 numbers[m, q] = (truth, *astuple(summary), claimed, bool(draws.problem))
@@ -163,9 +164,8 @@ def run_trials(experiment: Experiment, runner: Runner) -> Table:
     count = len(injection.trials)
     slow = injection.settings.pixels or signal_of(injection.settings).whole_orbit
     size = max(2 if slow else 10, count // 2000)
-    batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
-    results = runner.map(functools.partial(_run_batch, experiment), batches, label="trials")
-    numbers = np.concatenate([result["numbers"] for result in results])
+    work = functools.partial(_run_batch, experiment)
+    numbers = run_in_batches(work, count, size, runner, "trials")["numbers"]
     trial, method, quantity = np.indices(numbers.shape[:3]).reshape(3, -1)
     table = Table(
         {

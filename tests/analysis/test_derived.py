@@ -6,11 +6,12 @@ import pytest
 from astropy.modeling.models import BlackBody
 from astropy.table import Table
 from scipy.optimize import brentq
+from scipy.special import i0
 from signals import planet_model, signal_factor
 
 from poetlite._support.errors import InputError
 from poetlite.analysis.checks.events import unsuited_data
-from poetlite.analysis.derived import derive
+from poetlite.analysis.derived import derive, flat_in_amplitude
 from poetlite.models import brightness_temperature
 from poetlite.products.lightcurve import LightCurve
 from poetlite.products.quantities import QUANTITIES
@@ -164,3 +165,19 @@ def test_an_eclipse_time_wins_over_an_orbit_that_disagrees():
     assert starts(planet, ECLIPSE, NEAR_ECLIPSE)["eclipse_time"] == T0 + 2.04
     assert "eclipse_time wins" in warned(planet, ECLIPSE, NEAR_ECLIPSE)
     assert not warned(replace(planet, omega=90.0), ECLIPSE, NEAR_ECLIPSE)
+
+
+@pytest.mark.parametrize("fitted", [0.0, 1.5, 3.0])
+def test_a_faint_amplitude_has_the_posterior_of_a_flat_prior(fitted):
+    terms = np.random.default_rng(3).normal([fitted, 0.0], 1.0, (100_000, 2))
+    grid = np.linspace(0, 10, 10_001)
+    mass = np.cumsum(np.exp(-(grid**2) / 2) * i0(fitted * grid))  # Rice's likelihood
+    shares = np.array([0.16, 0.5, 0.84])
+    expected = grid[np.searchsorted(mass, shares * mass[-1])]
+    found = np.quantile(flat_in_amplitude(np.hypot(*terms.T)), shares)
+    assert found == pytest.approx(expected, abs=0.05)
+
+
+def test_a_clear_amplitude_is_left_as_it_is():
+    samples = np.random.default_rng(3).normal(8.0, 1.0, 1000)
+    assert np.array_equal(flat_in_amplitude(samples), samples)
