@@ -136,12 +136,12 @@ def _place_dip(
     span = middle - duration, middle + duration
     shapes = [_Dips(visit, None, duration, share * duration, []) for share in _INGRESS_SHARES]
     box = shapes[0].rows(np.array([middle]), np.array([duration]))
-    usual = _without_anomalies(visit, widths[None], span)[0]
+    usual = without_anomalies(visit, widths[None], span)[0]
     if not problem.under(usual, np.zeros(1)).weigh(box, _FEW_NOISES)[0][0] > 0:
         return None
     # A fit that lacks the dip has loosened its detector model or its ramp to follow it.
     priors, log_priors = _every_prior(visit, widths)
-    bare = _without_anomalies(visit, priors, span)[0]
+    bare = without_anomalies(visit, priors, span)[0]
     kept = problem.under(bare, log_priors).likeliest_priors(box)
     alone = problem.under(bare[kept], log_priors[kept])
     places = [one.refined(alone, (middle, duration), move=True, resize=True) for one in shapes]
@@ -150,14 +150,14 @@ def _place_dip(
     return _Placed(places, np.vstack(rows), both)
 
 
-def gain_of_change(
-    visit: Visit, values: Floats, changed: Floats, widths: Floats, held: Sequence[str]
-) -> float:
-    """The gain, as in `Dip`, of `changed` over `values`, with all but those `held` left free."""
-    named = {name: float(value) for name, value in visit.by_name(values).items()}
-    problem = _Problem.about(visit, named, widths, _variability(visit, values), held=held)
-    row = problem.residuals - visit.residuals(changed)
-    return float(problem.weigh(row[None], _MANY_NOISES)[0][0])
+def evidence(visit: Visit, residuals: Floats, widths: Floats, span: Span) -> float:
+    """The log evidence of residuals over all red noise, with and without anomalies in the span."""
+    priors = _with_and_without_anomalies(visit, widths[None], np.zeros(1), span)
+    time, star = visit.points.time, None
+    if not visit.points.curve.is_irac:
+        star = Variability.likeliest(time, visit.error, np.vstack([visit.design, residuals]))
+    problem = _Problem(time, visit.error, residuals, visit.design, *priors, star)
+    return float(logsumexp(problem.evidence(np.empty((0, residuals.size)), _MANY_NOISES)[0]))
 
 
 def _variability(visit: Visit, values: Floats) -> Variability | None:
@@ -301,17 +301,17 @@ class _Problem:
 
     def weigh(self, rows: Floats, noises: Sequence[tuple[float, float]]) -> tuple[Floats, Floats]:
         """The gain and the size of each row, averaged over the noises. No size is negative."""
-        without, with_row, sizes = self._evidence(rows, noises)
+        without, with_row, sizes = self.evidence(rows, noises)
         evidence = logsumexp(with_row, axis=0)
         shares = np.exp(with_row - evidence)
         return 2 * (evidence - logsumexp(without)), (shares * sizes).sum(axis=0)
 
     def likeliest_priors(self, row: Floats) -> Ints:
         """Which priors suit the data best under some noise, with this one row or without it."""
-        found = self._evidence(row, _FEW_NOISES)[:2]
+        found = self.evidence(row, _FEW_NOISES)[:2]
         return np.unique([one.reshape(len(_FEW_NOISES), -1).argmax(axis=1) for one in found])
 
-    def _evidence(
+    def evidence(
         self, rows: Floats, noises: Sequence[tuple[float, float]]
     ) -> tuple[Floats, Floats, Floats]:
         """For each noise and prior, the log evidence without and with each row, and its size."""
@@ -347,7 +347,7 @@ def _every_prior(visit: Visit, widths: Floats) -> tuple[Floats, Floats]:
     return priors, visit.log_priors[first]
 
 
-def _without_anomalies(visit: Visit, priors: Floats, span: Span) -> tuple[Floats, float]:
+def without_anomalies(visit: Visit, priors: Floats, span: Span) -> tuple[Floats, float]:
     """The priors with no steps or flares within the span, and the log odds of those they had."""
     absent, log_odds = priors.copy(), 0.0
     for one, terms in visit.anomaly_places.items():
@@ -361,7 +361,7 @@ def _with_and_without_anomalies(
     visit: Visit, priors: Floats, log_priors: Floats, span: Span = (-math.inf, math.inf)
 ) -> tuple[Floats, Floats]:
     """The priors, and the same with no steps or flares, which may have taken a dip's place."""
-    absent, log_odds = _without_anomalies(visit, priors, span)
+    absent, log_odds = without_anomalies(visit, priors, span)
     if np.array_equal(absent, priors):
         return priors, log_priors
     return np.vstack([priors, absent]), np.r_[log_priors + log_odds, log_priors]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from poetlite.analysis.checks import bounds, dips, errors, events, parameters, visits
+from poetlite.analysis.checks import bounds, dips, errors, events, parameters, transits, visits
 from poetlite.analysis.checks.finished import (
     Concern,
     FinishedFit,
@@ -30,11 +30,11 @@ PLANET_CHECKS: tuple[Callable[[FinishedPlanet], Iterable[Concern]], ...] = (
     parameters.planet_flux,
     events.signal,
     parameters.duration,
-    parameters.held_geometry,
     errors.other_choices,
     events.followed,
 )
 VISIT_CHECKS: tuple[Callable[[FinishedVisit], Iterable[Concern]], ...] = (
+    transits.other_configs,
     dips.possible_transits,
     dips.events_left_out,
     errors.noise_model,

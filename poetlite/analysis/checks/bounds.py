@@ -12,7 +12,15 @@ import numpy as np
 from scipy.special import softmax
 
 from poetlite._support.arrays import Floats
-from poetlite.analysis.checks.finished import TIMES, Concern, FinishedVisit, note, severe, warning
+from poetlite.analysis.checks.finished import (
+    DETECTED,
+    TIMES,
+    Concern,
+    FinishedVisit,
+    note,
+    severe,
+    warning,
+)
 from poetlite.analysis.search import OF_EVENT
 from poetlite.likelihood.parameters import Row
 from poetlite.models.elements import KIPPING
@@ -23,7 +31,6 @@ _WHOLE_RANGE = (
     *("ramp_log_timescale", "slow_ramp_log_timescale"),
 )
 _BINS, _AT_BOUND = 10, 0.005  # A bound matters if this share of the samples is in the last bin.
-_SEEN = 3.0  # sigmas
 _INDEPENDENT = 400  # samples, which is what a fit has by default
 
 
@@ -36,7 +43,7 @@ def bounds(one: FinishedVisit) -> Iterator[Concern]:
         for kind in (kind for kind in planet.searches if not planet.detected(kind)):
             names = (*OF_EVENT[kind][1:], *model.own_times(kind), *TIMES, "impact_parameter")
             unseen |= {model.parameters[name].name for name in names if name in model.parameters}
-        if any(found.fitted.sigmas > _SEEN for found in planet.searches.values()):
+        if any(found.fitted.sigmas > DETECTED for found in planet.searches.values()):
             timed_planets |= {model.name, ""}
         # The visits share e cos ω, which only an eclipse that is seen in one of them can measure.
         alike = (other for other in one.whole.planets if other.model.name == model.name)

@@ -36,18 +36,7 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
             continue  # With baseline on one side only, it is a step.
         if _touched(dip, known) or any(abs(d.time - dip.time) < d.duration for d in misplaced):
             continue
-        text = (
-            f"There is a possible transit that the config does not know of: a dip of "
-            f"{dip.depth * 1e6:,.0f} ppm at {dip.time:.4f}, which lasts {dip.duration * 1440:.0f} "
-            "minutes. "
-        )
-        if any(abs(found.time - dip.time) < dip.duration for found in one.visit.spec.anomalies):
-            text += "The fit has divided it out as steps or bursts. "
-        text += (
-            "If it is another planet, give that its own section, as in [planet c]. If not, leave "
-            f"it out with [detrend] exclude = {dip.time - 0.6 * dip.duration:.4f} to "
-            f"{dip.time + 0.6 * dip.duration:.4f}."
-        )
+        text = possible_transit(one, dip)
         if event := _touched(dip, fitted):
             yield severe(
                 f"{text} It overlaps the modelled {event.kind}, and so biases it. A wrong time or "
@@ -55,6 +44,21 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
             )
         else:
             yield warning(text)
+
+
+def possible_transit(one: FinishedVisit, dip: Dip) -> str:
+    text = (
+        f"There is a possible transit that the config does not know of: a dip of "
+        f"{dip.depth * 1e6:,.0f} ppm at {dip.time:.4f}, which lasts {dip.duration * 1440:.0f} "
+        "minutes. "
+    )
+    if any(abs(found.time - dip.time) < dip.duration for found in one.visit.spec.anomalies):
+        text += "The fit has divided it out as steps or bursts. "
+    return text + (
+        "If it is another planet, give that its own section, as in [planet c]. If not, leave "
+        f"it out with [detrend] exclude = {dip.time - 0.6 * dip.duration:.4f} to "
+        f"{dip.time + 0.6 * dip.duration:.4f}."
+    )
 
 
 def _touched(dip: Dip, events: list[Event]) -> Event | None:

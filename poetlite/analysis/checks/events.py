@@ -11,9 +11,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from poetlite._support.arrays import Floats
-from poetlite.analysis.checks.finished import Concern, FinishedPlanet, note, severe, warning
+from poetlite.analysis.checks.finished import (
+    DETECTED,
+    Concern,
+    FinishedPlanet,
+    note,
+    severe,
+    warning,
+)
 from poetlite.analysis.checks.parameters import TRANSIT_LIKE
 from poetlite.analysis.search import Dip, Search
+from poetlite.inference.intervals import chi_square_from_zero
 from poetlite.likelihood.ephemeris import (
     KINDS,
     Span,
@@ -49,8 +57,8 @@ def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
         if (found := one.searches.get(kind)) is None:
             continue
         if dip := elsewhere(one, kind):
-            is_resized = abs(dip.duration / found.fitted.duration - 1) > _OTHER_LENGTH
-            if is_resized and abs(_after_predicted(one, found, dip)) < _OTHER_LENGTH * dip.duration:
+            longer = abs(dip.duration - found.fitted.duration)
+            if abs(_after_predicted(one, found, dip)) < min(longer, _OTHER_LENGTH * dip.duration):
                 yield _wrong_duration(kind, found, dip)
             else:
                 yield _wrong_time(one, kind, found, dip)
@@ -109,8 +117,8 @@ def _wrong_time(one: FinishedPlanet, kind: Kind, found: Search, dip: Dip) -> Con
     late = _after_predicted(one, found, dip)
     text = (
         f"The {kind} is not where the ephemeris puts it. A search of the whole light curve finds "
-        f"a dip of {dip.depth * 1e6:.0f} ppm at {dip.time:.4f}, {_minutes(late)} than predicted, "
-        "which the fit could not reach. "
+        f"a dip of {dip.depth * 1e6:.0f} ppm at {dip.time:.4f}, {later_or_earlier(late)} than "
+        "predicted, which the fit could not reach. "
     )
     radius = one.planet.rp_over_rs
     if kind == "eclipse" and radius and dip.depth > TRANSIT_LIKE * radius**2:
@@ -124,10 +132,12 @@ def _wrong_time(one: FinishedPlanet, kind: Kind, found: Search, dip: Dip) -> Con
     # A model that is out of step by some share of the duration loses that share of the depth.
     bias = dip.depth * abs(_later(one, dip.time, found.fitted.time)) / dip.duration
     harmless = one.detected(kind) and bias < one.depths(kind).std()
+    if error := float(np.std(one.values.get(f"{kind}_time", 0.0))):
+        harmless &= abs(_later(one, dip.time, found.fitted.time)) < DETECTED * error
     return warning(text) if harmless else severe(text)
 
 
-def _minutes(late: float) -> str:
+def later_or_earlier(late: float) -> str:
     minutes = abs(late) * 1440
     return f"{minutes:.{0 if minutes > 10 else 1}f} minutes {'later' if late > 0 else 'earlier'}"
 
@@ -141,9 +151,9 @@ def followed(one: FinishedPlanet) -> Iterator[Concern]:
         seen = one.detected(kind) and np.median(one.depths(kind)) > 0
         if far and seen and not any(elsewhere(one, other) for other in KINDS):
             yield note(
-                f"The {kind} was fitted at {found.fitted.time:.4f}, {_minutes(late)} than the "
-                "ephemeris predicts. Unless you expect that, check the period, the epoch and its "
-                "clock in [planet]."
+                f"The {kind} was fitted at {found.fitted.time:.4f}, {later_or_earlier(late)} than "
+                "the ephemeris predicts. Unless you expect that, check the period, the epoch and "
+                "its clock in [planet]."
             )
 
 
@@ -188,9 +198,7 @@ def _has_harmonics(one: FinishedPlanet) -> bool:
     harmonics = [one.values[name] for name in HARMONICS if np.any(one.values.get(name, 0.0))]
     if not (harmonics and all(map(np.ptp, harmonics))):
         return True
-    mean = np.mean(harmonics, axis=1)
-    chi_square = mean @ np.linalg.pinv(np.atleast_2d(np.cov(harmonics))) @ mean
-    return bool(chdtrc(mean.size, chi_square) < _THREE_SIGMA)
+    return bool(chdtrc(len(harmonics), chi_square_from_zero(np.array(harmonics))) < _THREE_SIGMA)
 
 
 def _limit_of_same_rank(

@@ -10,6 +10,8 @@ import numpy as np
 from astropy.table import Table
 
 from poetlite._support.arrays import Floats
+from poetlite.analysis.alternatives import Alternative, alternatives
+from poetlite.analysis.best_fit import SingleVisitRefit
 from poetlite.analysis.posterior import Draws
 from poetlite.analysis.search import Search, search
 from poetlite.likelihood.mixture import Mixture
@@ -21,7 +23,7 @@ from poetlite.products.analysis import Detrended, NoiseFit
 from poetlite.products.quantities import QUANTITIES, Quantity, built_in
 from poetlite.settings.planet import Planet
 
-_DETECTED = 3.0
+DETECTED = 3.0  # sigmas
 # The kinds of parameter that say when an event falls.
 TIMES = ("transit_time", "eclipse_time", "period", "e_cos_omega", "time_offset")
 
@@ -144,6 +146,13 @@ class FinishedVisit:
         )
         return (residuals + sum(found)) * visit.error
 
+    @cached_property
+    def alternatives(self) -> list[list[Alternative]]:
+        """The other configs that fit better, for each set of planets whose transits overlap."""
+        draws = self.whole.draws
+        rows = SingleVisitRefit(draws.model, draws.best, self.index).parameters
+        return list(alternatives(self.visit, rows, self.mixture.best.linear().widths))
+
     @property
     def planets(self) -> list["FinishedPlanet"]:
         return [planet for planet in self.whole.planets if planet.index == self.index]
@@ -199,7 +208,7 @@ class FinishedPlanet(FinishedVisit):
         # With a scatter between visits, the mean can be far less sure than this visit's own depth.
         own = "own_depth" if kind == "eclipse" else "own_rp_over_rs"
         depths = self.values.get(own, self.depths(kind))
-        return bool(abs(np.median(depths)) >= _DETECTED * depths.std())
+        return bool(abs(np.median(depths)) >= DETECTED * depths.std())
 
     def full_name(self, name: str) -> str:
         quantity = built_in(name) if name in QUANTITIES else Quantity(name, "")

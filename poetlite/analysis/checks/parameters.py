@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from poetlite._support.arrays import Floats
-from poetlite.analysis.best_fit import SingleVisitRefit
 from poetlite.analysis.checks.finished import (
     TIMES,
     Concern,
@@ -18,15 +16,11 @@ from poetlite.analysis.checks.finished import (
     severe,
     warning,
 )
-from poetlite.analysis.search import OF_EVENT, gain_of_change
 from poetlite.analysis.starlight import has_band, uses_atmosphere
 from poetlite.inference.parameters import Normal
 from poetlite.likelihood.ephemeris import timing
 from poetlite.models.atmospheres import outside_grids
 from poetlite.models.elements import HARMONICS, NONLINEAR, QUADRATIC
-
-_GEOMETRY = ("a_over_rs", "stellar_density", "inclination", "impact_parameter")
-_MISFIT = 25.0  # gain in χ² from two parameters, after allowing for correlated noise
 
 # The hottest planets' eclipses are half as deep as their transits. This share is beyond them all.
 TRANSIT_LIKE = 0.7
@@ -88,47 +82,6 @@ def duration(one: FinishedPlanet) -> Iterator[Concern]:
                 f"{given.duration * 1440:.0f}. Check {keys} there, and look in the report for a "
                 "step that passes for an ingress or egress."
             )
-
-
-def held_geometry(one: FinishedPlanet) -> Iterator[Concern]:
-    """The transit would be fitted much better if the orbit's size and tilt were left to it."""
-    if "transit" not in one.searches:
-        return
-    draws, geometry = one.whole.draws, {*map(one.model.local, _GEOMETRY)}
-    refit = SingleVisitRefit(draws.model, draws.best, one.index, own_noise=False)
-    given = [r.name for r in refit.parameters if r.name in geometry and (r.fixed or r.prior)]
-    # Transits that overlap take up one another's misfit, and may even change places.
-    alike = [other.model for other in one.planets if _overlap(one, other)]
-    if not given or not (one.detected("transit") or len(alike) > 1):
-        return
-    own = {p.local(n) for p in alike for n in (*OF_EVENT["transit"], *p.own_times("transit"))}
-    answers = {
-        planet.local(name)
-        for planet in alike
-        for name in ("rp_over_rs", "transit_time", *planet.own_times("transit"))
-    } & one.rows.keys()
-    rows = refit.holding(one.rows.keys() - own)
-    rows = [replace(r, fixed=False, prior=None) if r.name in given else r for r in rows]
-    starts = [rows]
-    if len(alike) > 1:
-        as_given = {row.name: row.value for row in one.visit.parameters}
-        starts.append([row.starting_at(as_given) for row in rows])
-    freed = min(map(refit.fit, starts), key=lambda fit: fit.chi_square)
-    change = one.visit.residuals(freed.values) - one.visit.residuals(one.best_values)
-    if not change @ change > _MISFIT:  # Red noise can only lower this gain.
-        return
-    widths = one.mixture.best.linear().widths
-    if (gain := gain_of_change(one.visit, one.best_values, freed.values, widths, given)) > _MISFIT:
-        fitted = one.fitted
-        moved = any(
-            abs(freed.best[n] - np.median(fitted[n])) > 2 * fitted[n].std() > 0 for n in answers
-        )
-        held = ", ".join(name for name in given if one.rows[name].fixed)
-        advice = f"set [fit] free = {held}" if held else "give them larger errors"
-        yield (severe if moved else warning)(
-            f"The given geometry misfits the transit: freeing it would lower χ² by about "
-            f"{gain:.0f}. Check a_over_rs, inclination and eccentricity in [planet], or {advice}."
-        )
 
 
 def _overlap(one: FinishedPlanet, other: FinishedPlanet) -> bool:

@@ -8,6 +8,7 @@ from astropy.table import Table
 from scipy.linalg import orth
 from scipy.special import chdtrc
 
+from poetlite._support.text import first_few
 from poetlite.analysis.checks.finished import (
     TIMES,
     Concern,
@@ -88,9 +89,8 @@ def clock_offsets(fit: FinishedFit) -> Iterator[Concern]:
     if not 0 < len(freed) < len(fit.visits):  # Some visit must keep the clock of the ephemeris.
         return
     listed = [f"{fit.sharing.visits[one.index]} ({one.detrended.curve.clock})" for one in freed]
-    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
     yield note(
-        f"A clock offset, time_offset, is fitted for {', '.join(listed[:_MOST_LISTED])}{more}, so "
+        f"A clock offset, time_offset, is fitted for {first_few(listed, _MOST_LISTED)}, so "
         "a shared time or period gains little from their times. An offset is fitted wherever the "
         "clocks can differ. To put all the visits on BJD_TDB, set [data] clock, ra and dec; if "
         "they are known to be on one clock, set [fit] fixed = time_offset."
