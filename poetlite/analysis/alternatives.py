@@ -136,8 +136,11 @@ class _Transits:
         yield Alternative("start", restarted - sampled, best, self._planets[0], (), None)
         rival = max(sampled - own.of_priors, restarted - refit.of_priors)
         for change, planet, fit in better:
-            gain, best = self._evidence(fit) - fit.of_priors - rival, self.visit.best(fit.values)
-            yield Alternative(change, gain, best, planet, fit.freed, fit.dip)
+            found, best = self._evidence(fit), self.visit.best(fit.values)
+            # The light curve itself must favour it, and not only the priors.
+            if found > max(sampled, restarted) + _WORTH_WEIGHING:
+                gain = found - fit.of_priors - rival
+                yield Alternative(change, gain, best, planet, fit.freed, fit.dip)
 
     def _fits(self) -> Iterator[tuple[Change, PlanetModel, _Fit]]:
         for planet in self._planets:

@@ -5,7 +5,6 @@ from campaign.cases import run_case
 
 # These are the first seeds with one visit of one or two planets, or with two visits of one.
 HONEST = [1, 3, 6, 7, 8, 9, 17, 20, 23, 25, 29, 30, 31, 32, 37]
-MISSED = pytest.mark.xfail(reason="a misplaced transit passes into the radius of one it overlaps")
 
 
 @pytest.mark.parametrize("seed", HONEST)
@@ -14,7 +13,7 @@ def test_an_honest_config_gives_a_quotable_and_right_result(seed):
     assert outcome.comparisons and outcome.verdict == "quotable and right", outcome
 
 
-@pytest.mark.parametrize("seed", [25, 6, 2, 13, 24, pytest.param(10, marks=MISSED)])
+@pytest.mark.parametrize("seed", [25, 6, 2, 13, 24, 10])
 def test_each_mistake_is_harmless_or_named(seed):
     outcome = run_case(seed, mistaken=True)
     assert outcome.verdict in ("quotable and right", "not quotable, mistake named"), outcome

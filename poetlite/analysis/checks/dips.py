@@ -7,6 +7,7 @@ import numpy as np
 
 from poetlite.analysis.checks.events import OWN_DURATION, STANDS_OUT, elsewhere
 from poetlite.analysis.checks.finished import Concern, FinishedVisit, severe, warning
+from poetlite.analysis.checks.transits import better_configs, possible_transit
 from poetlite.analysis.search import Dip, other_dips
 from poetlite.likelihood.ephemeris import KINDS, Event, holds_data, series
 from poetlite.models.orbit import Kind
@@ -27,14 +28,15 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
     ]
     # These have messages of their own.
     known = [event for *_, events in _not_modelled(one) for event in events]
-    misplaced = [dip for p in one.planets for kind in p.searches if (dip := elsewhere(p, kind))]
+    named = [dip for p in one.planets for kind in p.searches if (dip := elsewhere(p, kind))]
+    named += [other.dip for other, _ in better_configs(one) if other.dip]
     for dip in other_dips(one.visit, one.best_values, widths, one.unexplained):
         places = (time[-1] - time[0]) / dip.duration * len(one.whole.visits)
         if dip.gain < STANDS_OUT + OWN_DURATION + 2 * math.log(max(places, 1.0)):
             continue
         if not time[0] < dip.time - dip.duration / 2 < dip.time + dip.duration / 2 < time[-1]:
             continue  # With baseline on one side only, it is a step.
-        if _touched(dip, known) or any(abs(d.time - dip.time) < d.duration for d in misplaced):
+        if _touched(dip, known) or any(abs(d.time - dip.time) < d.duration for d in named):
             continue
         text = possible_transit(one, dip)
         if event := _touched(dip, fitted):
@@ -44,21 +46,6 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
             )
         else:
             yield warning(text)
-
-
-def possible_transit(one: FinishedVisit, dip: Dip) -> str:
-    text = (
-        f"There is a possible transit that the config does not know of: a dip of "
-        f"{dip.depth * 1e6:,.0f} ppm at {dip.time:.4f}, which lasts {dip.duration * 1440:.0f} "
-        "minutes. "
-    )
-    if any(abs(found.time - dip.time) < dip.duration for found in one.visit.spec.anomalies):
-        text += "The fit has divided it out as steps or bursts. "
-    return text + (
-        "If it is another planet, give that its own section, as in [planet c]. If not, leave "
-        f"it out with [detrend] exclude = {dip.time - 0.6 * dip.duration:.4f} to "
-        f"{dip.time + 0.6 * dip.duration:.4f}."
-    )
 
 
 def _touched(dip: Dip, events: list[Event]) -> Event | None:

@@ -58,10 +58,10 @@ def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
             continue
         if dip := elsewhere(one, kind):
             longer = abs(dip.duration - found.fitted.duration)
-            if abs(_after_predicted(one, found, dip)) < min(longer, _OTHER_LENGTH * dip.duration):
-                yield _wrong_duration(kind, found, dip)
-            else:
+            if abs(_after_predicted(one, found, dip)) > min(longer, _OTHER_LENGTH * dip.duration):
                 yield _wrong_time(one, kind, found, dip)
+            elif kind == "eclipse":  # A transit's shape is tested in `transits`.
+                yield _wrong_duration(found, dip)
             return  # The search for an eclipse would only find the same misplaced transit.
         if _standing_dip(one, kind) and not one.detected(kind):
             yield warning(
@@ -70,16 +70,16 @@ def misplaced(one: FinishedPlanet) -> Iterator[Concern]:
                 f"is given. Check the ephemeris.{_advice_to_hold(one.model, kind)}"
             )
         is_resized = abs(found.resized.duration / found.fitted.duration - 1) > _OTHER_LENGTH
-        if is_resized and found.resized.gain > found.fitted.gain + _BEATS_SAME:
-            yield _wrong_duration(kind, found, found.resized)
+        is_better = found.resized.gain > found.fitted.gain + _BEATS_SAME
+        if kind == "eclipse" and is_resized and is_better:
+            yield _wrong_duration(found, found.resized)
 
 
-def _wrong_duration(kind: Kind, found: Search, dip: Dip) -> Concern:
-    keys = "eclipse_duration, or " if kind == "eclipse" else ""
+def _wrong_duration(found: Search, dip: Dip) -> Concern:
     return severe(
-        f"The {kind} has a duration of about {dip.duration * 1440:.0f} minutes, but the model is "
-        f"held to {found.fitted.duration * 1440:.0f}, which biases the depth. Check {keys}"
-        "a_over_rs, inclination and eccentricity in [planet]."
+        f"The eclipse has a duration of about {dip.duration * 1440:.0f} minutes, but the model is "
+        f"held to {found.fitted.duration * 1440:.0f}, which biases the depth. Check "
+        "eclipse_duration, or a_over_rs, inclination and eccentricity in [planet]."
     )
 
 
@@ -283,7 +283,8 @@ def _events(model: PlanetModel, best: Mapping[str, float], time: Floats) -> Iter
             yield warning(
                 f"The data ({span[0]:.4f} to {span[1]:.4f}) hold only part of the {kind} "
                 f"({held[0].start:.4f} to {held[0].end:.4f}). Its depth is measured against the "
-                "baseline on one side only." + _advice_to_hold(model, kind)
+                "baseline on one side only, and its time rests on its duration."
+                + _advice_to_hold(model, kind)
             )
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from poetlite.analysis.alternatives import Alternative, Change, time_names
-from poetlite.analysis.checks.dips import possible_transit
-from poetlite.analysis.checks.events import OWN_DURATION, STANDS_OUT, elsewhere, later_or_earlier
-from poetlite.analysis.checks.finished import Concern, FinishedVisit, severe, warning
+from poetlite.analysis.checks.events import OWN_DURATION, STANDS_OUT, later_or_earlier, misplaced
+from poetlite.analysis.checks.finished import Concern, FinishedVisit, Severity
+from poetlite.analysis.search import Dip
+from poetlite.likelihood.ephemeris import timing
 
 # Noise gives an alternative this gain about once in 500 fits. That matters if it moves an answer
 # by the first number of sigmas. With a gain that is larger by `_BEYOND_DOUBT`, the second will do.
@@ -20,20 +21,36 @@ _BY_CHANCE: dict[Change, float] = {
 }
 _BEYOND_DOUBT, _FAR, _MOVED = 13.0, 3.0, 2.0
 _AS_GOOD = 6.0  # The data cannot choose between alternatives whose gains differ by less.
+_SAME_LENGTH = 0.2  # of a duration
 
 
 def other_configs(one: FinishedVisit) -> Iterator[Concern]:
+    found = {  # The search of the whole light curve has said as much of these.
+        planet.model.name
+        for planet in one.planets
+        if any(concern.severity == Severity.SEVERE for concern in misplaced(planet))
+    }
+    for other, severity in better_configs(one):
+        if other.change != "time" or other.planet.name not in found:
+            yield Concern(severity, _message(one, other))
+
+
+def better_configs(one: FinishedVisit) -> Iterator[tuple[Alternative, Severity]]:
     """Of the alternatives for each set of overlapping transits, the best and any as good."""
     for group in one.alternatives:
-        best = max(map(_excess, group), default=0.0)
-        for other in (other for other in group if _excess(other) > max(best - _AS_GOOD, 0.0)):
-            is_sure, sigmas = _excess(other) > _BEYOND_DOUBT, _largest_move(one, other)
-            if not (text := _message(one, other)):
-                continue
-            if sigmas > (_MOVED if is_sure else _FAR) or (is_sure and other.change == "planet"):
-                yield severe(text)
+        least = max(max(map(_excess, group), default=0.0) - _AS_GOOD, 0.0)
+        for other in (other for other in group if _excess(other) > least):
+            is_sure = _excess(other) > _BEYOND_DOUBT
+            matters = _largest_move(one, other) > (_MOVED if is_sure else _FAR)
+            if matters or (is_sure and other.dip and _is_in_a_transit(one, other.dip)):
+                yield other, Severity.SEVERE
             elif is_sure and other.change in ("geometry", "limb darkening"):
-                yield warning(text)
+                yield other, Severity.WARNING
+
+
+def _is_in_a_transit(one: FinishedVisit, dip: Dip) -> bool:
+    events = (event for p in one.planets for event in p.model.events("transit", p.middle))
+    return any(abs(dip.time - e.time) < max(dip.duration, e.end - e.start) / 2 for e in events)
 
 
 def _excess(other: Alternative) -> float:
@@ -52,8 +69,8 @@ def _largest_move(one: FinishedVisit, other: Alternative) -> float:
 
 
 def _message(one: FinishedVisit, other: Alternative) -> str:
-    """It is empty if the search for the event has said the same."""
     better = f"would lower χ² by about {other.gain:.0f}"
+    planet = next(planet for planet in one.planets if planet.model is other.planet)
     if other.dip:
         return f"{possible_transit(one, other.dip)} Fitting it {better}."
     if other.change == "start":
@@ -63,21 +80,42 @@ def _message(one: FinishedVisit, other: Alternative) -> str:
             "the radii and times priors in [parameters]."
         )
     if other.change == "time":
-        planet = next(planet for planet in one.planets if planet.model is other.planet)
-        if elsewhere(planet, "transit"):
-            return ""
         shifts = [other.best[row.name] - np.median(one.fitted[row.name]) for row in other.freed]
-        return other.planet.about(
+        return planet.about(
             f"The transit is not where the ephemeris puts it: a time "
             f"{later_or_earlier(max(shifts, key=abs))} than the fitted one {better}. Check the "
             "period, the epoch and its clock in [planet]."
         )
-    keys = "a_over_rs, inclination and eccentricity"
     held = ", ".join(row.name for row in other.freed if row.fixed)
-    advice = f"set [fit] free = {held}" if held else "give them larger errors"
+    advice = f"set [fit] free = {held}" if held else "widen the priors"
+    text = f"The given {other.change} misfits the transit: freeing it {better}"
     if other.change == "limb darkening":
-        keys, advice = "limb_darkening", advice if held else "give it a wider prior in [parameters]"
-    return other.planet.about(
-        f"The given {other.change} misfits the transit: freeing it {better}. Check {keys} in "
-        f"[planet], or {advice}."
+        return planet.about(f"{text}. Check limb_darkening in [planet], or {advice}.")
+    now, freed = (
+        planet.model.timing("transit", v) for v in (planet.middle, planet.model.best(other.best))
+    )
+    if now and freed:
+        text += f", with a duration of {freed.duration * 1440:.1f} minutes for {now.duration * 1440:.1f}"
+    return planet.about(
+        f"{text}. Check a_over_rs, inclination and eccentricity in [planet], or {advice}."
+    )
+
+
+def possible_transit(one: FinishedVisit, dip: Dip) -> str:
+    text = (
+        f"There is a possible transit that the config does not know of: a dip of "
+        f"{dip.depth * 1e6:,.0f} ppm at {dip.time:.4f}, which lasts {dip.duration * 1440:.0f} "
+        "minutes. "
+    )
+    if any(abs(found.time - dip.time) < dip.duration for found in one.visit.spec.anomalies):
+        text += "The fit has divided it out as steps or bursts. "
+    for name, planet in one.visit.spec.system.planets.items():
+        shape = timing(planet, "transit", {}, one.visit.points.span)
+        alike = shape and abs(dip.duration / shape.duration - 1) < _SAME_LENGTH
+        if name and alike and 0.5 < dip.depth / (planet.rp_over_rs or 1.0) ** 2 < 2:
+            text += f"It is like the transit of planet {name}, so check that planet's ephemeris. "
+    return text + (
+        "If it is another planet, give that its own section, as in [planet c]. If not, leave "
+        f"it out with [detrend] exclude = {dip.time - 0.6 * dip.duration:.4f} to "
+        f"{dip.time + 0.6 * dip.duration:.4f}."
     )
