@@ -144,12 +144,15 @@ class _Transits:
 
     def _fits(self) -> Iterator[tuple[Change, PlanetModel, _Fit]]:
         for planet in self._planets:
+            starts = [self._given, self._put_back([planet])][: len(self._planets)]
             if rows := self._stated(planet, _GEOMETRY):
-                yield "geometry", planet, self._freeing(rows, self._other_orbits(planet))
+                trials = (self._other_orbits(planet, start) for start in starts)
+                yield "geometry", planet, self._freeing(rows, *trials)
             if self._are_few:
                 times = [row for row in self._rows if row.name in time_names(planet)]
                 unbounded = [replace(row, low=-math.inf, high=math.inf) for row in times]
-                yield "time", planet, self._freeing(unbounded, self._other_times(planet))
+                trials = (self._other_times(planet, start) for start in starts)
+                yield "time", planet, self._freeing(unbounded, *trials)
         first = self._planets[0]
         if rows := self._stated(first, limb_darkening_names(first.planet)):
             yield "limb darkening", first, self._freeing(rows, [self._given])
@@ -162,10 +165,10 @@ class _Transits:
         own = {*map(planet.local, names)}
         return [row for row in self._rows if row.name in own and (row.fixed or row.prior)]
 
-    def _freeing(self, rows: Sequence[Row], trials: Iterable[Values]) -> _Fit:
+    def _freeing(self, rows: Sequence[Row], *trials: Iterable[Values]) -> _Fit:
         freed = {row.name: replace(row, fixed=False, prior=None) for row in rows}
         everything = [freed.get(row.name, row) for row in self._rows]
-        fit = _best(self._fit(everything, start) for start in self._starts(trials))
+        fit = _best(self._fit(everything, start) for start in self._starts(*trials))
         return fit._replace(freed=tuple(rows))
 
     def _with_another_planet(self, start: Values) -> _Fit:
@@ -191,27 +194,27 @@ class _Transits:
 
     # Where the fits start
 
-    def _starts(self, trials: Iterable[Values]) -> list[Values]:
-        """The fit's own values, and the best of some others."""
+    def _starts(self, *trials: Iterable[Values]) -> list[Values]:
+        """The fit's own values, and the best of each set of trials."""
 
         def misfit(values: Values) -> float:
             size = np.linalg.norm(self._misfit(self._residuals(values)))
             return float(np.nan_to_num(size, nan=math.inf))
 
-        return [self._fitted, min(trials, key=misfit)] if self._are_few else [self._fitted]
+        return [self._fitted, *(min(own, key=misfit) for own in trials if self._are_few)]
 
-    def _other_times(self, planet: PlanetModel) -> Iterator[Values]:
+    def _other_times(self, planet: PlanetModel, start: dict[str, float]) -> Iterator[Values]:
         for shift in _SHIFTS * self._duration(planet):
-            yield self._given | {name: self._given[name] + shift for name in time_names(planet)}
+            yield start | {name: start[name] + shift for name in time_names(planet)}
 
-    def _other_orbits(self, planet: PlanetModel) -> Iterator[Values]:
-        yield self._given
+    def _other_orbits(self, planet: PlanetModel, start: dict[str, float]) -> Iterator[Values]:
+        yield start
         size, density, inclination, impact = map(planet.local, _GEOMETRY)
         for factor, other in itertools.product(_SIZE_FACTORS, _IMPACTS):
             cosine = min(other / (factor * planet.planet.impact_of_tilt), 1.0)
-            yield self._given | {
-                size: self._given.get(size, 0.0) * factor,
-                density: self._given.get(density, 0.0) * factor**3,
+            yield start | {
+                size: start.get(size, 0.0) * factor,
+                density: start.get(density, 0.0) * factor**3,
                 inclination: math.degrees(math.acos(cosine)),
                 impact: other,
             }
@@ -222,9 +225,12 @@ class _Transits:
 
     @cached_property
     def _given(self) -> dict[str, float]:
-        """The fit, with the transits put back as the config has them."""
+        return self._put_back(self._planets)
+
+    def _put_back(self, planets: Iterable[PlanetModel]) -> dict[str, float]:
+        """The fit, with the transits of these planets as the config has them."""
         given, values = {row.name: row.value for row in self.visit.parameters}, dict(self._fitted)
-        for planet in self._planets:
+        for planet in planets:
             names = map(planet.local, (*_GEOMETRY, "rp_over_rs", "transit_time", "period"))
             values |= {name: given[name] for name in names if name in given}
             predicted = np.array([event.time for event in _predicted(planet)])

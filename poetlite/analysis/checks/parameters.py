@@ -211,7 +211,7 @@ def priors(one: FinishedVisit) -> Iterator[Concern]:
         alone = middle + (middle - prior.mean) * share / (1 - share)
         if (sigmas := abs(middle - prior.mean) / width / math.sqrt(1 - share)) > _SIGMAS:
             timed = parameter.quantity.kind in TIMES
-            source = "the ephemeris" if timed else "the prior"
+            source = "the ephemeris and each visit's clock" if timed else "the prior"
             stated = parameter.quantity.role in ("planet", "star") and not parameter.assumed_prior
             matters = abs(alone - middle) > error or (timed and _rests_on_ephemeris(one.whole))
             yield (severe if stated and matters else warning)(

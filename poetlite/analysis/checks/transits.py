@@ -95,7 +95,8 @@ def _message(one: FinishedVisit, other: Alternative) -> str:
         planet.model.timing("transit", v) for v in (planet.middle, planet.model.best(other.best))
     )
     if now and freed:
-        text += f", with a duration of {freed.duration * 1440:.1f} minutes for {now.duration * 1440:.1f}"
+        before, after = 1440 * now.duration, 1440 * freed.duration
+        text += f", and take its duration from {before:.1f} to {after:.1f} minutes"
     return planet.about(
         f"{text}. Check a_over_rs, inclination and eccentricity in [planet], or {advice}."
     )
