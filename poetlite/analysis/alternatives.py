@@ -27,10 +27,10 @@ from poetlite.likelihood.ephemeris import Event, Span, holds_data, series
 from poetlite.likelihood.noise_methods import default_process
 from poetlite.likelihood.parameters import Row
 from poetlite.likelihood.planet import PlanetModel
-from poetlite.likelihood.states import Linearised
 from poetlite.likelihood.visit import Visit
 from poetlite.models.elements import NONLINEAR, SMALLEST_RADIUS, completed
 from poetlite.models.occultation import add_covered, law_weights
+from poetlite.noise.variability import Variability
 
 Change = Literal["start", "geometry", "limb darkening", "time", "planet"]
 Values = Mapping[str, float]
@@ -45,6 +45,7 @@ _FEW_TRANSITS = 3
 _SHIFTS, _LENGTHS = np.linspace(-1.5, 1.5, 37), np.geomspace(0.3, 3, 7)
 _SIZE_FACTORS, _IMPACTS = (0.8, 0.9, 1.0, 1.1, 1.25), (0.2, 0.5, 0.7, 0.85, 0.95)
 _OTHER_RADIUS, _OTHER_IMPACT = 0.1, 0.5
+_FEWEST_AWAY = 20  # With fewer points away from the transits, the star starts as a quiet one.
 _WORTH_WEIGHING = 8.0  # a fall in χ²
 
 
@@ -319,15 +320,24 @@ class _Transits:
     @cached_property
     def _misfit(self) -> Callable[[Floats], Floats]:
         """What the linear terms leave of some residuals, made independent."""
-        visit, values = self.visit, np.array([*self._fitted.values()])
-        star = Linearised(visit, values, free_scale=True).star
+        visit, residuals = self.visit, self._residuals(self._fitted)
+        star = None if visit.points.curve.is_irac else self._variability(residuals)
         process = default_process(visit.points.time, visit.error, star)
         whitener = process.whitener(_RED_RATIO, 0.0, star.rms if star else 0.0)
         widths = without_anomalies(visit, self.widths[None], self._span)[0][0]
         linear = Coefficients.under(whitener(visit.design), widths)
-        left = linear.misfit(whitener(visit.residuals(values)))
+        left = linear.misfit(whitener(residuals))
         scale = max(math.sqrt(left @ left / whitener.size), 1e-9)
         return lambda residuals: linear.misfit(whitener(residuals)) / scale
+
+    def _variability(self, residuals: Floats) -> Variability:
+        """The star's, judged away from the transits, where it has not taken up their misfit."""
+        time, error = self.visit.points.time, self.visit.error
+        events = (event for own in self.events.values() for event in own)
+        away = np.all([abs(time - e.time) > e.end - e.start for e in events], axis=0)
+        rows = np.vstack([self.visit.design, residuals * (away.sum() >= _FEWEST_AWAY)])
+        found = Variability.likeliest(time[away], error[away], rows[:, away])
+        return replace(found, time=time, error=error)
 
     def _evidence(self, fit: _Fit) -> float:
         return 2 * evidence(self.visit, fit.residuals, self.widths, self._span)

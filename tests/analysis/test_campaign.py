@@ -34,3 +34,7 @@ def test_an_eclipse_does_not_slide_off_the_data_to_free_its_depth():
 
 def test_an_eclipse_that_is_not_seen_does_not_spoil_a_fitted_orbit(real_data):
     assert run_case(10012, real_data=real_data).verdict == "quotable and right"
+
+
+def test_a_misplaced_transit_does_not_pass_for_the_stars_variability():
+    assert run_case(60020, mistaken=True).verdict == "not quotable, mistake named"

@@ -29,7 +29,11 @@ def possible_transits(one: FinishedVisit) -> Iterator[Concern]:
     # These have messages of their own.
     known = [event for *_, events in _not_modelled(one) for event in events]
     named = [dip for p in one.planets for kind in p.searches if (dip := elsewhere(p, kind))]
-    named += [other.dip for other, _ in better_configs(one) if other.dip]
+    for other, _ in better_configs(one):
+        named += [other.dip] if other.dip else []
+        known += (
+            other.planet.events("transit", other.planet.best(other.best)) if other.freed else []
+        )
     for dip in other_dips(one.visit, one.best_values, widths, one.unexplained):
         places = (time[-1] - time[0]) / dip.duration * len(one.whole.visits)
         if dip.gain < STANDS_OUT + OWN_DURATION + 2 * math.log(max(places, 1.0)):

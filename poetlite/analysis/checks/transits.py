@@ -44,7 +44,7 @@ def better_configs(one: FinishedVisit) -> Iterator[tuple[Alternative, Severity]]
             matters = _largest_move(one, other) > (_MOVED if is_sure else _FAR)
             if matters or (is_sure and other.dip and _is_in_a_transit(one, other.dip)):
                 yield other, Severity.SEVERE
-            elif is_sure and other.change in ("geometry", "limb darkening"):
+            elif is_sure and other.change not in ("start", "time"):
                 yield other, Severity.WARNING
 
 
