@@ -37,7 +37,8 @@ Values = Mapping[str, float]
 
 _GEOMETRY = ("a_over_rs", "stellar_density", "inclination", "impact_parameter")
 _RED_RATIO = 0.3  # the red noise over the white, while an alternative is fitted
-# Every fit is drawn to the config's radii, or overlapping transits could share out their light.
+# The fits are drawn to the radii in [planet], or overlapping transits could share out their light.
+# That prior only guides them, and does not count in their evidence.
 _RADIUS_ERROR = 0.1
 # More transits than this pin a planet down, and leave a mistake plain in the residuals.
 _FEW_TRANSITS = 3
@@ -52,8 +53,8 @@ _WORTH_WEIGHING = 8.0  # a fall in χ²
 class Alternative(NamedTuple):
     """The best fit with one planet's `freed` parameters, or with the `dip` of one more planet.
 
-    `gain` is twice the log of its evidence over that of the best fit under the config. That best
-    fit is itself an alternative, "start", if it is better than the one that was sampled.
+    `gain` is twice the log of its evidence over that of the best fit under the config. Where
+    transits overlap, that best fit is itself an alternative, "start", to the one that was sampled.
     """
 
     change: Change
@@ -82,7 +83,7 @@ def alternatives(visit: Visit, rows: Sequence[Row], widths: Floats) -> Iterator[
         yield list(_Transits(visit, rows, widths, group).alternatives())
 
 
-def time_names(planet: PlanetModel) -> list[str]:
+def _time_names(planet: PlanetModel) -> list[str]:
     """The parameters that say when its transits fall."""
     return [planet.local(name) for name in planet.own_times("transit") or ["transit_time"]]
 
@@ -97,12 +98,11 @@ def _overlap(*groups: Mapping[str, list[Event]]) -> bool:
 
 
 class _Fit(NamedTuple):
-    """`chi_square` is under the weak red noise, and `of_priors` is the priors' part of it."""
+    """`chi_square` is under the weak red noise."""
 
     values: Floats
     residuals: Floats
     chi_square: float
-    of_priors: float
     freed: tuple[Row, ...] = ()
     dip: Dip | None = None
 
@@ -121,36 +121,32 @@ class _Transits:
     events: Mapping[str, list[Event]]
 
     def alternatives(self) -> Iterator[Alternative]:
-        space = Space([row.starting_at(self._fitted) for row in self._rows])
-        residuals = self._residuals(self._fitted)
-        of_priors = float(np.sum(space.prior_residuals(space.start) ** 2))
-        chi_square = float(np.sum(self._misfit(residuals) ** 2)) + of_priors
-        own = _Fit(space.template, residuals, chi_square, of_priors)
+        held = [replace(row, fixed=True) for row in self.fitted_rows]
+        sampled = self._fit(held, self._fitted)
         refit = _best(self._fit(self._rows, start) for start in self._starts([self._given]))
-        better = [
-            one for one in self._fits() if one[-1].chi_square < refit.chi_square - _WORTH_WEIGHING
-        ]
-        if not better and not refit.chi_square < own.chi_square - _WORTH_WEIGHING:
+        limit = refit.chi_square - _WORTH_WEIGHING
+        better = [one for one in self._fits() if one[-1].chi_square < limit]
+        may_swap = (
+            len(self._planets) > 1 and refit.chi_square < sampled.chi_square - _WORTH_WEIGHING
+        )
+        if not (better or may_swap):
             return
-        sampled, restarted = self._evidence(own), self._evidence(refit)
-        best = self.visit.best(refit.values)
-        yield Alternative("start", restarted - sampled, best, self._planets[0], (), None)
-        rival = max(sampled - own.of_priors, restarted - refit.of_priors)
+        own, restarted = self._evidence(sampled), self._evidence(refit)
+        if may_swap:
+            best = self.visit.best(refit.values)
+            yield Alternative("start", restarted - own, best, self._planets[0], (), None)
         for change, planet, fit in better:
-            found, best = self._evidence(fit), self.visit.best(fit.values)
-            # The light curve itself must favour it, and not only the priors.
-            if found > max(sampled, restarted) + _WORTH_WEIGHING:
-                gain = found - fit.of_priors - rival
-                yield Alternative(change, gain, best, planet, fit.freed, fit.dip)
+            gain, best = self._evidence(fit) - max(own, restarted), self.visit.best(fit.values)
+            yield Alternative(change, gain, best, planet, fit.freed, fit.dip)
 
     def _fits(self) -> Iterator[tuple[Change, PlanetModel, _Fit]]:
         for planet in self._planets:
-            starts = [self._given, self._put_back([planet])][: len(self._planets)]
+            starts = [self._given] + [self._put_back([planet])] * (len(self._planets) > 1)
             if rows := self._stated(planet, _GEOMETRY):
                 trials = (self._other_orbits(planet, start) for start in starts)
                 yield "geometry", planet, self._freeing(rows, *trials)
             if self._are_few:
-                times = [row for row in self._rows if row.name in time_names(planet)]
+                times = [row for row in self._rows if row.name in _time_names(planet)]
                 unbounded = [replace(row, low=-math.inf, high=math.inf) for row in times]
                 trials = (self._other_times(planet, start) for start in starts)
                 yield "time", planet, self._freeing(unbounded, *trials)
@@ -206,7 +202,7 @@ class _Transits:
 
     def _other_times(self, planet: PlanetModel, start: dict[str, float]) -> Iterator[Values]:
         for shift in _SHIFTS * self._duration(planet):
-            yield start | {name: start[name] + shift for name in time_names(planet)}
+            yield start | {name: start[name] + shift for name in _time_names(planet)}
 
     def _other_orbits(self, planet: PlanetModel, start: dict[str, float]) -> Iterator[Values]:
         yield start
@@ -247,6 +243,7 @@ class _Transits:
 
     @property
     def _are_few(self) -> bool:
+        """Each transit is listed twice, as fitted and as predicted."""
         return all(len(events) <= 2 * _FEW_TRANSITS for events in self.events.values())
 
     def _duration(self, planet: PlanetModel) -> float:
@@ -262,7 +259,8 @@ class _Transits:
         if row.fixed or row.quantity.planet not in ("", *self.events):
             return replace(row, fixed=True)
         if row.quantity.name == "rp_over_rs" and not row.prior:
-            return replace(row, prior=Normal(given, _RADIUS_ERROR * given))
+            radius = self.visit.spec.system.planets[row.quantity.planet].rp_over_rs or 1.0
+            return replace(row, prior=Normal(radius, _RADIUS_ERROR * radius))
         if row.quantity.scope == "event" and row.quantity.kind == "transit_time":
             reach = (row.high - row.low) / 2  # The search that placed it may have been misled.
             return replace(row, low=min(row.low, given - reach), high=max(row.high, given + reach))
@@ -297,12 +295,10 @@ class _Transits:
 
         first = Space(parameters).template
         if not np.isfinite(residuals(first)).all():
-            return _Fit(first, residuals(first), math.inf, 0.0)
+            return _Fit(first, residuals(first), math.inf)
         fit = minimise([misfit], [np.arange(first.size)], parameters)
         own, shape = np.split(fit.values, [len(rows)])
-        found = _Fit(
-            own, residuals(fit.values), fit.chi_square, fit.chi_square - fit.data_chi_square
-        )
+        found = _Fit(own, residuals(fit.values), fit.chi_square)
         if not dip:
             return found
         depth = float(np.max(self._dip(*shape) * self.visit.error))
@@ -340,4 +336,9 @@ class _Transits:
         return replace(found, time=time, error=error)
 
     def _evidence(self, fit: _Fit) -> float:
-        return 2 * evidence(self.visit, fit.residuals, self.widths, self._span)
+        """Twice its logarithm, with those of the user's priors that the fit kept."""
+        freed, values = {row.name for row in fit.freed}, self.visit.best(fit.values)
+        kept = [row.starting_at(values) for row in self.fitted_rows if row.name not in freed]
+        offsets = (space := Space([r for r in kept if not r.same_as])).prior_residuals(space.start)
+        of_priors = float(np.sum(offsets**2))
+        return 2 * evidence(self.visit, fit.residuals, self.widths, self._span) - of_priors

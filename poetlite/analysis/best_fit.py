@@ -124,7 +124,7 @@ class SingleVisitRefit:
         for own, place in zip(self.visit.parameters, table.indices[self.index], strict=True):
             row = replace(table.rows[place], name=own.name, value=float(self.best[place]))
             if own.same_as in names:
-                row = own
+                row = replace(own, value=row.value)
             elif row.same_as:
                 row = replace(row, fixed=True, same_as=None)
             found.append(row)

@@ -12,7 +12,7 @@ from poetlite.analysis.best_fit import detector_freedom
 from poetlite.analysis.derived import OF_TRANSIT, Columns, derive, describe, flat_in_amplitude
 from poetlite.analysis.posterior import Draws
 from poetlite.analysis.transit_times import fit_ephemerides
-from poetlite.inference.intervals import ONE_SIGMA, summarise
+from poetlite.inference.intervals import ONE_SIGMA, Summary, summarise
 from poetlite.inference.linear import draw_coefficients
 from poetlite.inference.parameters import Normal
 from poetlite.likelihood.ephemeris import orbits_between
@@ -123,14 +123,19 @@ def _last_columns(model: Model, names: Collection[str]) -> list[str]:
 
 
 def _estimate(model: Model, quantity: Quantity, values: Floats) -> Estimate:
+    found = summarise_quantity(model, quantity, values)
+    return Estimate(found.best, found.median, found.std, found.low, found.high)
+
+
+def summarise_quantity(model: Model, quantity: Quantity, values: Floats) -> Summary:
     """The first value is the best fit, and the rest are samples."""
     samples = values[1:]
-    if quantity.kind == "amplitude" and quantity.role == "planet":
-        terms = (row for row in model.table.rows if row.quantity.name in HARMONICS[:2])
+    if quantity.kind == "amplitude" and quantity.role == "planet" and not model.noise.resample:
+        own = [(name, quantity.planet) for name in HARMONICS[:2]]
+        terms = (r for r in model.table.rows if (r.quantity.name, r.quantity.planet) in own)
         if not any(row.fixed or row.prior for row in terms):
             samples = flat_in_amplitude(samples)
-    found = summarise(samples, values[0])
-    return Estimate(found.best, found.median, found.std, found.low, found.high)
+    return summarise(samples, values[0])
 
 
 def _noise_quantity(name: str) -> Quantity:

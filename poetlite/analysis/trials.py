@@ -13,14 +13,14 @@ from poetlite._support.components import label
 from poetlite._support.errors import InputError
 from poetlite._support.runner import Arrays, Runner, run_in_batches
 from poetlite.analysis.best_fit import solve
-from poetlite.analysis.derived import derive, flat_in_amplitude
+from poetlite.analysis.derived import derive
 from poetlite.analysis.injection import injected, random_anomaly, real_planet_terms, true_value
 from poetlite.analysis.posterior import Draws, draw
 from poetlite.analysis.selection import settle
+from poetlite.analysis.summary import summarise_quantity
 from poetlite.analysis.transit_times import with_transits_found
 from poetlite.inference.coverage import Trials, calibrate
 from poetlite.inference.diagnostics import Convergence
-from poetlite.inference.intervals import summarise
 from poetlite.likelihood.factors import product
 from poetlite.likelihood.model import Model
 from poetlite.likelihood.noise_methods import WHITE, NoiseMethod, noise_method
@@ -29,6 +29,7 @@ from poetlite.likelihood.specification import Specification
 from poetlite.likelihood.system import TRANSIT, signal_of
 from poetlite.products.analysis import Detrended, Injection
 from poetlite.products.lightcurve import LightCurve
+from poetlite.products.quantities import built_in
 from poetlite.settings.analysis import FitSettings
 
 Measure = Callable[[slice, Floats], LightCurve]
@@ -143,8 +144,7 @@ class Experiment:
             if not found.keys() >= set(self.reported):
                 found |= derive(visit.planets[0], found)
             for q, name in enumerate(self.reported):
-                own = flat_in_amplitude(found[name][2:]) if name == "amplitude" else found[name][2:]
-                summary = summarise(own, found[name][1])
+                summary = summarise_quantity(draws.model, built_in(name), found[name][1:])
                 # The fit starts from the truth, except in the time of a transit.
                 truth = time if name == "transit_time" else found[name][0]
                 numbers[m, q] = (truth, *astuple(summary), claimed, bool(draws.problem))

@@ -18,15 +18,19 @@ OUTER = Planet(period=5.0, a_over_rs=16.6, inclination=89.0, rp_over_rs=0.08, **
 OUTER = replace(OUTER, transit_time=T0 + 0.02)
 
 
-def fitted(true, given, *, end=0.16, band="ch2", **options):
-    """A fit of the `given` planets to the simulated light of the `true` ones."""
-    time = T0 + np.linspace(-0.14, end, 300)
+def detrended(true, given, *, orbit=0, end=0.16, sigma=3e-4, band="ch2", **options):
+    """The `given` planets, and the simulated light of the `true` ones."""
+    time = T0 + orbit * INNER.period + np.linspace(-0.14, end, 300)
     flux = 1 + sum(planet_flux(time, 0.0, planet=planet) - 1 for planet in true)
-    flux += np.random.default_rng(4).normal(0, 3e-4, time.size)
+    flux += np.random.default_rng(4 + orbit).normal(0, sigma, time.size)
     curve = LightCurve(time=time, flux=flux, band=band, clock="bjd_tdb", simulated=True)
     settings = DetrendSettings(signal="transit", detector="none", ramp="linear", compare=False)
     planets = dict(zip("bc", given, strict=False))
-    return stages.fit(stages.detrend(curve, planets, settings, **options))
+    return stages.detrend(curve, planets, settings, **options)
+
+
+def fitted(*arguments, **options):
+    return stages.fit(detrended(*arguments, **options))
 
 
 def found(fit, pattern):
@@ -75,3 +79,33 @@ def test_wrong_limb_darkening_is_not_taken_for_a_planet():
 def test_a_dip_that_is_like_a_planet_of_the_config_points_to_its_ephemeris():
     fit = fitted([INNER, OUTER], [INNER, replace(OUTER, transit_time=T0 + 0.5)])
     assert found(fit, "like the transit of planet c, so check that planet's ephemeris")
+
+
+@pytest.mark.parametrize("start", ["0", "0.05"])
+def test_a_rough_start_for_the_radius_is_no_mistake(start):
+    assert not fitted([INNER], [INNER], sigma=2e-3, parameters={"rp_over_rs": start}).warnings
+
+
+def test_a_tied_parameter_does_not_hide_a_wrong_geometry():
+    given = replace(INNER, a_over_rs=8.8, limb_darkening=(0.1, -0.3))
+    fit = fitted([INNER], [given], parameters={"u1": "free", "u2": "same_as=u1"})
+    assert found(fit, "The given geometry misfits")
+
+
+def radii_in_visits(radii, given, **options):
+    visits = {
+        f"v{k}": detrended([replace(INNER, rp_over_rs=radius)], [given], orbit=k)
+        for k, radius in enumerate(radii)
+    }
+    return stages.fit(visits, shared=["rp_over_rs"], **options)
+
+
+def test_a_wrong_geometry_that_moves_each_visits_own_radius_is_not_quotable():
+    given = replace(INNER, a_over_rs=8.7, limb_darkening=())
+    fit = radii_in_visits((0.115, 0.12, 0.125), given, scatter=["rp_over_rs"])
+    assert found(fit, "The given geometry misfits")
+
+
+def test_visits_that_disagree_are_not_said_to_have_missed_their_best_fit():
+    (reason,) = radii_in_visits((0.12, 0.12, 0.123), INNER).reasons
+    assert reason.startswith("The visits disagree")

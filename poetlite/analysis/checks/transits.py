@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from poetlite.analysis.alternatives import Alternative, Change, time_names
+from poetlite.analysis.alternatives import Alternative, Change
 from poetlite.analysis.checks.events import OWN_DURATION, STANDS_OUT, later_or_earlier, misplaced
 from poetlite.analysis.checks.finished import Concern, FinishedVisit, Severity
 from poetlite.analysis.search import Dip
@@ -38,14 +38,21 @@ def other_configs(one: FinishedVisit) -> Iterator[Concern]:
 def better_configs(one: FinishedVisit) -> Iterator[tuple[Alternative, Severity]]:
     """Of the alternatives for each set of overlapping transits, the best and any as good."""
     for group in one.alternatives:
-        least = max(max(map(_excess, group), default=0.0) - _AS_GOOD, 0.0)
-        for other in (other for other in group if _excess(other) > least):
-            is_sure = _excess(other) > _BEYOND_DOUBT
-            matters = _largest_move(one, other) > (_MOVED if is_sure else _FAR)
-            if matters or (is_sure and other.dip and _is_in_a_transit(one, other.dip)):
-                yield other, Severity.SEVERE
-            elif is_sure and other.change not in ("start", "time"):
-                yield other, Severity.WARNING
+        # The other alternatives' gains are over the best start, so that is no rival of theirs.
+        for is_start in (True, False):
+            rivals = [other for other in group if (other.change == "start") == is_start]
+            least = max(max(map(_excess, rivals), default=0.0) - _AS_GOOD, 0.0)
+            named = [other for other in rivals if _excess(other) > least]
+            if severities := [found for other in named if (found := _severity(one, other))]:
+                yield from ((other, max(severities)) for other in named)
+
+
+def _severity(one: FinishedVisit, other: Alternative) -> Severity | None:
+    is_sure = _excess(other) > _BEYOND_DOUBT
+    matters = _largest_move(one, other) > (_MOVED if is_sure else _FAR)
+    if matters or (is_sure and other.dip and _is_in_a_transit(one, other.dip)):
+        return Severity.SEVERE
+    return Severity.WARNING if is_sure and other.change not in ("start", "time") else None
 
 
 def _is_in_a_transit(one: FinishedVisit, dip: Dip) -> bool:
@@ -59,13 +66,14 @@ def _excess(other: Alternative) -> float:
 
 def _largest_move(one: FinishedVisit, other: Alternative) -> float:
     """By how many errors the alternative moves any fitted radius or transit time."""
-    names = {n for p in one.visit.planets for n in (p.local("rp_over_rs"), *time_names(p))}
-    moves = (
-        abs(other.best[name] - np.median(samples)) / samples.std()
-        for name, samples in one.fitted.items()
-        if name in names and np.ptp(samples)
-    )
-    return float(max(moves, default=0.0))
+    moves = [0.0]
+    for planet in (planet for planet in one.planets if planet.model.measures("transit")):
+        best = planet.model.best(other.best)
+        radius = "own_rp_over_rs" if "own_rp_over_rs" in best else "rp_over_rs"
+        for name in (radius, *(planet.model.own_times("transit") or ["transit_time"])):
+            if np.ptp(samples := planet.values[name]):
+                moves.append(abs(best[name] - planet.middle[name]) / float(samples.std()))
+    return max(moves)
 
 
 def _message(one: FinishedVisit, other: Alternative) -> str:
