@@ -10,10 +10,10 @@ from poetlite.analysis.checks.finished import Concern, FinishedVisit, Severity
 from poetlite.analysis.search import Dip
 from poetlite.likelihood.ephemeris import timing
 
-# Noise gives an alternative this gain about once in 500 fits. That matters if it moves an answer
+# Noise gives an alternative this gain in 1% of fits or fewer. That matters if it moves an answer
 # by the first number of sigmas. With a gain that is larger by `_BEYOND_DOUBT`, the second will do.
 _BY_CHANCE: dict[Change, float] = {
-    "geometry": 12.0,
+    "geometry": 9.0,
     "time": 12.0,
     "limb darkening": 18.0,
     "start": 20.0,

@@ -241,16 +241,16 @@ def timing_variations(fit: FinishedFit) -> Iterator[Concern]:
         sigmas = np.asarray(times["residual"] / times["time_err"])
         chance = chdtrc(len(times) - 1, sigmas @ sigmas)
         shift = float(np.sqrt(np.average(times["residual"] ** 2, weights=times["time_err"] ** -2)))
-        if chance < _SHIFTED:
+        is_misled = chance < _FALSE_ALARMS and _ephemeris_shift(alike[0], times) > _FAR_OFF
+        if is_misled or chance < _SHIFTED:
             text = (
                 f"The transits do not keep to one ephemeris: they stray by {shift * 1440:.1f} "
                 f"minutes rms (χ² = {sigmas @ sigmas:.0f} for {len(times)} transits). That smears "
                 "their shape, and biases the radius and the ephemeris. Check the period and the "
                 "clocks, or set [fit] timing = ttv."
             )
-            matters = chance < _FIVE_SIGMA and shift > _SMEARED * shape.ingress
-            matters |= _ephemeris_shift(alike[0], times) > _FAR_OFF
-            yield (severe if matters else warning)(alike[0].about(text))
+            is_smeared = chance < _FIVE_SIGMA and shift > _SMEARED * shape.ingress
+            yield (severe if is_misled or is_smeared else warning)(alike[0].about(text))
 
 
 def _ephemeris_shift(one: FinishedPlanet, times: Table) -> float:
