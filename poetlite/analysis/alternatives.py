@@ -9,7 +9,7 @@ itself is, by its evidence over all levels of red noise.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -32,7 +32,7 @@ from poetlite.models.elements import NONLINEAR, SMALLEST_RADIUS, completed
 from poetlite.models.occultation import add_covered, law_weights
 from poetlite.noise.variability import Variability
 
-Change = Literal["start", "geometry", "limb darkening", "time", "planet"]
+Change = Literal["start", "swap", "geometry", "limb darkening", "time", "planet"]
 Values = Mapping[str, float]
 
 _GEOMETRY = ("a_over_rs", "stellar_density", "inclination", "impact_parameter")
@@ -65,10 +65,13 @@ class Alternative(NamedTuple):
     dip: Dip | None
 
 
-def alternatives(visit: Visit, rows: Sequence[Row], widths: Floats) -> Iterator[list[Alternative]]:
+def alternatives(
+    visit: Visit, rows: Sequence[Row], widths: Floats, common: Collection[str]
+) -> Iterator[list[Alternative]]:
     """Those that fit better, for each set of planets whose transits overlap.
 
-    `rows` start at the best fit, and `widths` is its prior of the linear terms.
+    `rows` start at the best fit, and `widths` is its prior of the linear terms. Other visits
+    measure the `common` parameters too.
     """
     best = {row.name: row.value for row in rows}
     groups: list[dict[str, list[Event]]] = []
@@ -80,7 +83,8 @@ def alternatives(visit: Visit, rows: Sequence[Row], widths: Floats) -> Iterator[
             group |= other
         groups += [group] if group[planet.name] else []
     for group in groups:
-        yield list(_Transits(visit, rows, widths, group).alternatives())
+        transits = _Transits(visit, rows, widths, group)
+        yield [*transits.alternatives(), *transits.swaps(common)]
 
 
 def _time_names(planet: PlanetModel) -> list[str]:
@@ -138,6 +142,23 @@ class _Transits:
         for change, planet, fit in better:
             gain, best = self._evidence(fit) - max(own, restarted), self.visit.best(fit.values)
             yield Alternative(change, gain, best, planet, fit.freed, fit.dip)
+
+    def swaps(self, common: Collection[str]) -> Iterator[Alternative]:
+        """Fits in which two overlapping transits have exchanged their ingress, egress or both."""
+        rows = [replace(row, fixed=True) if row.name in common else row for row in self._rows]
+        pairs = itertools.combinations(self._planets, 2) if self._are_few else ()
+        fits = [self._fit(rows, start) for pair in pairs for start in self._swapped(*pair)]
+        if not fits:
+            return
+        unswapped = self._fit(rows, self._fitted)
+        for fit in fits:
+            is_same = np.linalg.norm(self._misfit(fit.residuals - unswapped.residuals)) < 0.5
+            if fit.chi_square < unswapped.chi_square + _WORTH_WEIGHING and not is_same:
+                gain, best = (
+                    self._evidence(fit) - self._evidence(unswapped),
+                    self.visit.best(fit.values),
+                )
+                yield Alternative("swap", gain, best, self._planets[0], (), None)
 
     def _fits(self) -> Iterator[tuple[Change, PlanetModel, _Fit]]:
         for planet in self._planets:
@@ -215,6 +236,30 @@ class _Transits:
                 inclination: math.degrees(math.acos(cosine)),
                 impact: other,
             }
+
+    def _swapped(self, first: PlanetModel, second: PlanetModel) -> Iterator[Values]:
+        pairs = itertools.product(self.events[first.name], self.events[second.name])
+        overlapping = [(a, b) for a, b in pairs if a.start < b.end and b.start < a.end]
+        for a, b in overlapping[:1]:
+            for starts, ends in (((a, b), (b, a)), ((b, a), (a, b)), ((b, a), (b, a))):
+                values = dict(self._fitted)
+                for planet, event, start, end in zip(
+                    (first, second), (a, b), starts, ends, strict=True
+                ):
+                    values |= self._stretched(planet, event, start.start, end.end)
+                yield values
+
+    def _stretched(self, planet: PlanetModel, event: Event, start: float, end: float) -> Values:
+        """The values that take a fitted transit to other contacts, at the same impact parameter."""
+        shift, fitted = (start + end - event.start - event.end) / 2, self._fitted
+        factor = (event.end - event.start) / (end - start)
+        size, density, inclination, _ = map(planet.local, _GEOMETRY)
+        cosine = math.cos(math.radians(fitted.get(inclination, 90.0))) / factor
+        return {name: fitted[name] + shift for name in _time_names(planet)} | {
+            size: fitted.get(size, 0.0) * factor,
+            density: fitted.get(density, 0.0) * factor**3,
+            inclination: math.degrees(math.acos(np.clip(cosine, -1, 1))),
+        }
 
     @cached_property
     def _fitted(self) -> dict[str, float]:

@@ -185,8 +185,8 @@ def _elsewhere(
         nearest = min(timed, key=lambda one: abs(one[1].span[0] - planet.span[0]))[2]
         names = ("transit_time", "period", "eccentricity", "omega")
         found |= {n: nearest[n] for n in names if _varies(nearest, n) and not _varies(own, n)}
-        if not _varies(own, "period") and not _varies(nearest, "period"):
-            found |= _period_between([one[2] for one in timed], planet.planet.period_err or 0.0)
+    if timed and not _varies({**own, **found}, "period"):
+        found |= _period_between([one[2] for one in timed], planet.planet.period_err or 0.0)
     sized = [one for one in transits if _varies(one[2], "rp_over_rs")]
     is_shared = any(
         np.array_equal(one[2]["rp_over_rs"], own.get("rp_over_rs", ())) for one in sized

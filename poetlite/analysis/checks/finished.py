@@ -150,8 +150,9 @@ class FinishedVisit:
     def alternatives(self) -> list[list[Alternative]]:
         """The other configs that fit better, for each set of planets whose transits overlap."""
         draws = self.whole.draws
-        rows = SingleVisitRefit(draws.model, draws.best, self.index).parameters
-        return list(alternatives(self.visit, rows, self.mixture.best.linear().widths))
+        refit = SingleVisitRefit(draws.model, draws.best, self.index)
+        widths = self.mixture.best.linear().widths
+        return list(alternatives(self.visit, refit.parameters, widths, refit.common))
 
     @property
     def planets(self) -> list["FinishedPlanet"]:

@@ -18,9 +18,11 @@ _BY_CHANCE: dict[Change, float] = {
     "limb darkening": 18.0,
     "start": 20.0,
     "planet": STANDS_OUT + OWN_DURATION,
+    "swap": -4.0,  # The chains never visit it, so it need only be about as good.
 }
 _BEYOND_DOUBT, _FAR, _MOVED = 13.0, 3.0, 2.0
 _AS_GOOD = 6.0  # The data cannot choose between alternatives whose gains differ by less.
+_STARTS = ("start", "swap")  # These change nothing in the config.
 _SAME_LENGTH = 0.2  # of a duration
 
 
@@ -40,7 +42,7 @@ def better_configs(one: FinishedVisit) -> Iterator[tuple[Alternative, Severity]]
     for group in one.alternatives:
         # The other alternatives' gains are over the best start, so that is no rival of theirs.
         for is_start in (True, False):
-            rivals = [other for other in group if (other.change == "start") == is_start]
+            rivals = [other for other in group if (other.change in _STARTS) == is_start]
             least = max(max(map(_excess, rivals), default=0.0) - _AS_GOOD, 0.0)
             named = [other for other in rivals if _excess(other) > least]
             if severities := [found for other in named if (found := _severity(one, other))]:
@@ -52,7 +54,7 @@ def _severity(one: FinishedVisit, other: Alternative) -> Severity | None:
     matters = _largest_move(one, other) > (_MOVED if is_sure else _FAR)
     if matters or (is_sure and other.dip and _is_in_a_transit(one, other.dip)):
         return Severity.SEVERE
-    return Severity.WARNING if is_sure and other.change not in ("start", "time") else None
+    return Severity.WARNING if is_sure and other.change not in (*_STARTS, "time") else None
 
 
 def _is_in_a_transit(one: FinishedVisit, dip: Dip) -> bool:
@@ -86,6 +88,12 @@ def _message(one: FinishedVisit, other: Alternative) -> str:
             f"The fit has missed its best solution: starting the transits where [planet] puts them "
             f"{better}. Transits that overlap can change places. Check each ephemeris, and give "
             "the radii and times priors in [parameters]."
+        )
+    if other.change == "swap":
+        return (
+            "Overlapping transits fit about as well, or better, with their ingress or egress "
+            "exchanged, and the errors do not allow for that. Give each planet's ephemeris, "
+            "a_over_rs and inclination with their errors, or add a visit in which they are apart."
         )
     if other.change == "time":
         shifts = [other.best[row.name] - np.median(one.fitted[row.name]) for row in other.freed]

@@ -228,6 +228,7 @@ def timing_variations(fit: FinishedFit) -> Iterator[Concern]:
     """Transits that the model ties to one ephemeris do not keep to it."""
     for name in dict.fromkeys(one.model.name for one in fit.planets) if fit.times else ():
         alike = [one for one in fit.planets if one.model.name == name]
+        alike.sort(key=lambda one: not one.model.measures("transit"))
         times = _times_of(fit, name)
         times = times[times["event"] == "transit"]
         if any(one.model.sampled_transits for one in alike):
