@@ -54,7 +54,8 @@ class Alternative(NamedTuple):
     """The best fit with one planet's `freed` parameters, or with the `dip` of one more planet.
 
     `gain` is twice the log of its evidence over that of the best fit under the config. Where
-    transits overlap, that best fit is itself an alternative, "start", to the one that was sampled.
+    transits overlap, that best fit is itself an alternative, "start", to the one that was sampled,
+    and so is a "swap" of their contacts.
     """
 
     change: Change

@@ -38,3 +38,15 @@ def test_an_eclipse_that_is_not_seen_does_not_spoil_a_fitted_orbit(real_data):
 
 def test_a_misplaced_transit_does_not_pass_for_the_stars_variability():
     assert run_case(60020, mistaken=True).verdict == "not quotable, mistake named"
+
+
+def test_transits_whose_egresses_can_be_exchanged_are_not_quotable():
+    assert any("ingress or egress exchanged" in text for text in run_case(90083).reasons)
+
+
+def test_a_phase_curves_eccentricity_does_not_rest_on_a_period_that_the_transits_rule_out():
+    assert run_case(80056, mistaken=True).verdict == "quotable and right"
+
+
+def test_transits_are_compared_with_their_ephemeris_when_the_first_visit_has_none():
+    assert run_case(80139, mistaken=True).verdict == "not quotable, mistake named"
