@@ -83,7 +83,7 @@ def _of_each(check: Callable[[Part], Iterable[Concern]], parts: list[Part]) -> I
     """What several visits say in the same words, as of a shared value, is said once."""
     sources: dict[Concern, list[int]] = {}
     for one in parts:
-        for severity, text in check(one):
+        for severity, text in dict.fromkeys(check(one)):
             sources.setdefault(Concern(severity, one.about(text)), []).append(one.index)
     for (severity, text), indices in sources.items():
         yield Concern(severity, parts[0].whole.sharing.about(indices, text))
