@@ -131,7 +131,7 @@ def _wrong_time(one: FinishedPlanet, kind: Kind, found: Search, dip: Dip) -> Con
         text += " If the ephemeris is right, the dip is a possible transit of another planet."
     # A model that is out of step by some share of the duration loses that share of the depth.
     bias = dip.depth * abs(_later(one, dip.time, found.fitted.time)) / dip.duration
-    harmless = one.detected(kind) and bias < one.depths(kind).std()
+    harmless = one.detected(kind) and bias < float(one.depths(kind).std())
     if error := float(np.std(one.values.get(f"{kind}_time", 0.0))):
         harmless &= abs(_later(one, dip.time, found.fitted.time)) < DETECTED * error
     return warning(text) if harmless else severe(text)
