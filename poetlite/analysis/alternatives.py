@@ -99,7 +99,7 @@ def _predicted(planet: PlanetModel) -> list[Event]:
 
 def _overlap(*groups: Mapping[str, list[Event]]) -> bool:
     first, second = ([event for own in group.values() for event in own] for group in groups)
-    return any(a.start < b.end and b.start < a.end for a in first for b in second)
+    return any(a.overlaps(b) for a in first for b in second)
 
 
 class _Fit(NamedTuple):
@@ -131,13 +131,13 @@ class _Transits:
         refit = _best(self._fit(self._rows, start) for start in self._starts([self._given]))
         limit = refit.chi_square - _WORTH_WEIGHING
         better = [one for one in self._fits() if one[-1].chi_square < limit]
-        may_swap = (
+        was_missed = (
             len(self._planets) > 1 and refit.chi_square < sampled.chi_square - _WORTH_WEIGHING
         )
-        if not (better or may_swap):
+        if not (better or was_missed):
             return
         own, restarted = self._evidence(sampled), self._evidence(refit)
-        if may_swap:
+        if was_missed:
             best = self.visit.best(refit.values)
             yield Alternative("start", restarted - own, best, self._planets[0], (), None)
         for change, planet, fit in better:
@@ -240,7 +240,7 @@ class _Transits:
 
     def _swapped(self, first: PlanetModel, second: PlanetModel) -> Iterator[Values]:
         pairs = itertools.product(self.events[first.name], self.events[second.name])
-        overlapping = [(a, b) for a, b in pairs if a.start < b.end and b.start < a.end]
+        overlapping = [(a, b) for a, b in pairs if a.overlaps(b)]
         for a, b in overlapping[:1]:
             for starts, ends in (((a, b), (b, a)), ((b, a), (a, b)), ((b, a), (b, a))):
                 values = dict(self._fitted)

@@ -31,6 +31,9 @@ class Event(NamedTuple):
     end: float
     time: float
 
+    def overlaps(self, other: "Event") -> bool:
+        return self.start < other.end and other.start < self.end
+
 
 class Timing(NamedTuple):
     """One event: its time, and from then to its first contact, its duration and its ingress."""

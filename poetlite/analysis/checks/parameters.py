@@ -87,7 +87,7 @@ def duration(one: FinishedPlanet) -> Iterator[Concern]:
 def _overlap(one: FinishedPlanet, other: FinishedPlanet) -> bool:
     """Whether any of the two planets' fitted transits overlap."""
     first, second = (planet.model.events("transit", planet.middle) for planet in (one, other))
-    return any(a.start < b.end and b.start < a.end for a in first for b in second)
+    return any(a.overlaps(b) for a in first for b in second)
 
 
 def eclipse_depth(one: FinishedPlanet) -> Iterator[Concern]:
